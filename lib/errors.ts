@@ -69,6 +69,13 @@ export function configError(message: string, cause?: unknown): GatehouseError {
   return new GatehouseError('GATEHOUSE_CONFIG', message, cause === undefined ? {} : { cause })
 }
 
+/** A queue is full, and will soon have room again. */
+export function busyError(message: string): GatehouseError {
+  return new GatehouseError('GATEHOUSE_UNAVAILABLE', `${message}. Please try again`, {
+    headers: { 'retry-after': '2' }
+  })
+}
+
 // NestJS answers 500 unless an error looks like one from http-errors. These stay out of logs, and can be assigned to.
 for (const [name, read] of Object.entries({
   status: (error: GatehouseError): number => error.statusCode,

@@ -1,7 +1,8 @@
 import type { User } from '../../types/user.js'
 import { readFields } from '../options.js'
+import { type AnyRequest, readRequest } from '../request.js'
 import type { TokenPair } from '../tokens/index.js'
-import type { Context } from './context.js'
+import { type Context, forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
 import type { CodeOptions } from './credentials/reauthenticate.js'
@@ -23,14 +24,17 @@ import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/e
 /** `app.accounts` */
 export interface Accounts {
   /**
-   * Checks a name and password, and a code where the user has a second factor, within the throttle.
+   * The same methods, for one request. A password that waits for its hash is dropped once the client has gone, and
+   * `authenticate` takes its `ip` from the request.
    *
    * @example A login route of your own
    * ```ts
-   * const user = await app.accounts.authenticate(name, password, { ip: request.ip, code })
+   * const user = await app.accounts.forRequest(request).authenticate(name, password, { code })
    * return app.accounts.login(user)
    * ```
    */
+  forRequest(request: AnyRequest): Accounts
+  /** Checks a name and password, and a code where the user has a second factor, within the throttle. */
   authenticate(username: string, password: string, options?: AuthenticateOptions): Promise<User>
   /** Starts a login, with the user's roles, scopes and claims. */
   login(user: User, options?: LoginOptions): Promise<TokenPair>
@@ -78,14 +82,19 @@ export interface Accounts {
   removeTotp(user: User, password: string, options?: CodeOptions): Promise<User>
 }
 
-export function createApi(context: Context): Accounts {
+export function createApi(context: Context, clientIp?: string): Accounts {
   const { proofs } = context
   const codeIn = (options: unknown, method: string): unknown =>
     readFields(options, `The options of ${method}()`, ['code']).code
   return {
+    forRequest(given) {
+      const request = readRequest(given, 'forRequest()')
+      return createApi(forRequest(context, request), request.ip)
+    },
     async authenticate(username, password, options) {
       readFields(options, 'The options of authenticate()', ['ip', 'code'])
-      return proofs.record(await authenticate(context, username, password, options ?? {}))
+      const { ip = clientIp, code } = options ?? {}
+      return proofs.record(await authenticate(context, username, password, { ip, code }))
     },
     login: (user, options) => login(context, user, options),
     tokenFor: (user, options) => tokenFor(context, user, options),

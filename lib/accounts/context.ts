@@ -2,11 +2,13 @@ import type { FastifyBaseLogger, FastifyInstance } from 'fastify'
 import type { User } from '../../types/user.js'
 import { type Internals, internalsOf } from '../api.js'
 import { configError } from '../errors.js'
-import { readChoice, readFields, readFunction } from '../options.js'
+import { readChoice, readFields, readFunction, readInteger } from '../options.js'
+import type { AnyRequest } from '../request.js'
 import { type PasswordOptions, type PasswordPolicy, readPasswordPolicy } from './credentials/policy.js'
 import { Proofs } from './credentials/proofs.js'
 import { BackgroundMail } from './mail/delivery.js'
 import { type MailOptions, type MailSettings, readMailSettings } from './mail/settings.js'
+import { type Caller, DEFAULT_MAX_PENDING } from './passwords/queue.js'
 import type { RouteOptions } from './routes/settings.js'
 import type { ThrottleOptions } from './throttle/limits.js'
 import { Throttle } from './throttle/throttle.js'
@@ -30,12 +32,14 @@ export interface AccountsOptions extends PasswordOptions {
   totp?: TotpOptions | undefined
   /** The limits on failed logins and on mail. `false` switches them off. */
   throttle?: ThrottleOptions | false | undefined
+  /** How many logins, sign-ups and the like may wait for a hash in this process. The next gets 503. Default 256. */
+  maxPendingPasswords?: number | undefined
   /** What a good login does with a hash that is not Argon2id. Default `upgrade`. */
   legacyHashes?: (typeof LEGACY_POLICIES)[number] | undefined
 }
 
 /** What every account operation works with. */
-export interface Context extends Internals {
+export interface Context extends Internals, Caller {
   readonly users: Directory
   readonly throttle: Throttle
   readonly proofs: Proofs
@@ -52,7 +56,7 @@ export interface Context extends Internals {
 // Not `prefix`, which Fastify would ignore here: it belongs in `routes`.
 const OPTIONS = [
   ...['logLevel', 'logSerializers', 'users', 'mail', 'routes', 'claims', 'loginWith', 'totp', 'throttle'],
-  ...['minPasswordLength', 'refuseCommonPasswords', 'checkPassword', 'legacyHashes']
+  ...['minPasswordLength', 'refuseCommonPasswords', 'checkPassword', 'legacyHashes', 'maxPendingPasswords']
 ]
 
 export async function createContext(app: FastifyInstance, options: AccountsOptions): Promise<Context> {
@@ -82,7 +86,13 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
     backgroundMail: new BackgroundMail(),
     claims: readFunction(options.claims, 'claims'),
     legacyHashes: readChoice(options.legacyHashes, 'legacyHashes', LEGACY_POLICIES, 'upgrade'),
+    maxPendingPasswords: readInteger(options.maxPendingPasswords, 'maxPendingPasswords', 1, DEFAULT_MAX_PENDING),
     passwords: await readPasswordPolicy(options),
     log: app.log
   }
+}
+
+/** The context for what one client waits for. Hashes that are asked for with it are dropped once that client has gone. */
+export function forRequest<Given extends Context>(context: Given, request: AnyRequest): Given {
+  return { ...context, request }
 }

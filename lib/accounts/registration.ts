@@ -6,7 +6,8 @@ import type { Context } from './context.js'
 import { contest, isContested } from './links/confirmation.js'
 import { readNewAddress, toAddress } from './mail/address.js'
 import { discreetly, sendExistingAccountEmail, sendRegistrationEmail } from './mail/send.js'
-import { hashPassword, verifyPassword } from './passwords/passwords.js'
+import { computeHash, opensHash } from './passwords/passwords.js'
+import { admit, admitIfRequested } from './passwords/queue.js'
 import { readField } from './users/fields.js'
 import { lookalikesOf } from './users/lookalikes.js'
 import { readNewName } from './users/names.js'
@@ -28,14 +29,14 @@ type Outcome =
 export async function register(context: Context, given: Registration, extra?: object): Promise<User> {
   context.users.require('register()', 'create', 'lookupByEmail')
   if (extra !== undefined && !isRecord(extra)) throw configError('The second argument of register() must be an object')
-  const outcome = await createUser(context, given, extra)
+  const outcome = await admitIfRequested(context, () => createUser(context, given, extra))
   if ('known' in outcome) throw new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
   return outcome.created
 }
 
 /** Signs someone up and mails a link. It ends alike for a known and an unknown address. */
 export async function signUp(context: Context, given: Registration): Promise<void> {
-  const outcome = await createUser(context, given)
+  const outcome = await admit(context, () => createUser(context, given))
   if (context.mail === null) return
   if ('created' in outcome) return discreetly(context, sendRegistrationEmail(context, outcome.created))
   const { known, isRetry } = outcome
@@ -57,7 +58,7 @@ async function createUser(context: Context, given: Registration | undefined, ext
   }
   if (known !== null) return meetKnownAddress(context, known, password)
 
-  const row = { username, email, passwordHash: await hashPassword(password), confirmed: mail === null }
+  const row = { username, email, passwordHash: await computeHash(password, context.request), confirmed: mail === null }
   const created = await users.create(row, extra)
   if (created === null) {
     // Another registration got there first.
@@ -82,7 +83,7 @@ function readLoginName({ loginWith }: Context, typed: unknown, email: string): s
 async function meetKnownAddress(context: Context, known: User, password: string): Promise<Outcome> {
   const isWaiting = !isConfirmed(known)
   // One hash, as for a new address.
-  const isSamePassword = await verifyPassword(password, isWaiting ? passwordHashOf(known) : null)
+  const isSamePassword = await opensHash(password, isWaiting ? passwordHashOf(known) : null, context.request)
   if (isWaiting && !isSamePassword) await contest(context, known)
   return { known, isRetry: isSamePassword && !(await isContested(context, known)) }
 }

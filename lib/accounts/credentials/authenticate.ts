@@ -1,8 +1,10 @@
 import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../errors.js'
+import { assertClientWaits, ClientGoneError } from '../../request.js'
 import type { Context } from '../context.js'
 import { toAddress } from '../mail/address.js'
-import { hashPassword, isLegacyHash, isReadableHash, needsRehash, verifyPassword } from '../passwords/passwords.js'
+import { computeHash, isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'
+import { admit } from '../passwords/queue.js'
 import { passSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
 import { isOverlong, isPrintable, tidyName } from '../users/names.js'
@@ -23,6 +25,8 @@ interface Opened {
   readonly passwordHash: string
 }
 
+const NOT_UPGRADED = 'Could not upgrade a password hash. The next login tries again'
+
 export async function authenticate(
   context: Context,
   name: unknown,
@@ -33,7 +37,8 @@ export async function authenticate(
   if (typeof name !== 'string' || typeof password !== 'string' || isOverlong(name))
     throw refusal(context, null, 'login')
   let subject: string | null = null
-  const opened = await context.throttle.login(await throttledName(context, name), ip, async () => {
+  const attempt = async (): Promise<Opened | null> => {
+    assertClientWaits(context.request)
     const user = await findUser(context, name)
     subject = user === null ? null : subjectOf(user)
     const passwordHash = user === null ? null : passwordHashOf(user)
@@ -41,13 +46,20 @@ export async function authenticate(
       context.log.warn({ user: subject }, 'A password hash is damaged or of an unknown scheme, so it never matches')
     }
     // With no hash it does the same work, so the time does not tell whether the name exists.
-    return (await verifyPassword(password, passwordHash)) && user && passwordHash ? { user, passwordHash } : null
-  })
+    const isRight = await opensHash(password, passwordHash, context.request)
+    return isRight && user && passwordHash ? { user, passwordHash } : null
+  }
+  const opened = await admit(context, async () =>
+    context.throttle.login(await throttledName(context, name), ip, attempt)
+  )
   if (opened === null) throw refusal(context, subject, 'login')
   // Only now, so that a stranger learns nothing of the account's state.
   assertUsable(context, opened)
+  // Before a code is used up, since the client may not wait for the hash.
+  const upgraded = await computeUpgrade(context, opened, password)
+  assertClientWaits(context.request)
   const factor = await passSecondFactor(context, opened.user, code)
-  const { user, passwordHash } = await upgradeHash(context, opened, password)
+  const { user, passwordHash } = upgraded === null ? opened : await storeUpgrade(context, opened, password, upgraded)
   const methods = ['pwd', ...factor.methods]
   return { user, proof: { passwordHash, factorId: factor.factorId, methods, findAgain: () => findUser(context, name) } }
 }
@@ -86,25 +98,35 @@ function assertUsable({ legacyHashes, tokens }: Context, { user, passwordHash }:
   }
 }
 
-async function upgradeHash(context: Context, opened: Opened, password: string): Promise<Opened> {
-  const { users, tokens, legacyHashes, log } = context
-  if (legacyHashes === 'accept' || !users.has('update') || !needsRehash(opened.passwordHash)) return opened
+/** The hash that is to replace an outdated one, if any. */
+async function computeUpgrade(context: Context, opened: Opened, password: string): Promise<string | null> {
+  const { users, legacyHashes, request, log } = context
+  if (legacyHashes === 'accept' || !users.has('update') || !needsRehash(opened.passwordHash)) return null
+  try {
+    return await computeHash(password, request)
+  } catch (err) {
+    if (!(err instanceof ClientGoneError)) log.warn({ err }, NOT_UPGRADED)
+    return null
+  }
+}
+
+async function storeUpgrade(context: Context, opened: Opened, password: string, upgraded: string): Promise<Opened> {
+  const { users, tokens, log } = context
   const subject = subjectOf(opened.user)
   try {
-    const upgraded = await hashPassword(password)
-    return await withUserLock(tokens.settings.store, subject, async () => {
-      let user = await users.bySubject(subject)
-      if (passwordHashOf(user) === opened.passwordHash) {
-        await users.update(user, { passwordHash: upgraded })
-        user = await users.bySubject(subject)
-      }
-      // If another hash is there, a login has upgraded it meanwhile; or a reset has finished, and the proof fails.
-      const passwordHash = passwordHashOf(user)
-      const isOpen = passwordHash === upgraded || (await verifyPassword(password, passwordHash))
-      return isOpen && passwordHash ? { user, passwordHash } : opened
+    const user = await withUserLock(tokens.settings.store, subject, async () => {
+      const stored = await users.bySubject(subject)
+      if (passwordHashOf(stored) !== opened.passwordHash) return stored
+      await users.update(stored, { passwordHash: upgraded })
+      return users.bySubject(subject)
     })
+    // If another hash is there, a login has upgraded it meanwhile; or a reset has finished, and the proof fails.
+    const passwordHash = passwordHashOf(user)
+    // Outside the lock, which a wait for the hash could outlast.
+    const isOpen = passwordHash === upgraded || (await opensHash(password, passwordHash, undefined))
+    return isOpen && passwordHash ? { user, passwordHash } : opened
   } catch (err) {
-    log.warn({ err }, 'Could not upgrade a password hash. The next login tries again')
+    log.warn({ err }, NOT_UPGRADED)
     return opened
   }
 }

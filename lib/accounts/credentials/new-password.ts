@@ -1,6 +1,8 @@
 import type { User } from '../../../types/user.js'
+import { assertClientWaits } from '../../request.js'
 import type { Context } from '../context.js'
-import { hashPassword } from '../passwords/passwords.js'
+import { computeHash } from '../passwords/passwords.js'
+import { admitIfRequested } from '../passwords/queue.js'
 import { NO_FACTOR } from '../totp/check.js'
 import type { UserChanges } from '../users/directory.js'
 import { subjectOf } from '../users/rows.js'
@@ -20,7 +22,8 @@ export async function changePassword(
   context.passwords.checkLength(next)
   const subject = subjectOf(given)
   const checked = await checkCurrentPassword(context, subject, current)
-  const passwordHash = await hashPassword(await context.passwords.check(next, checked.user))
+  const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
+  assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? NO_FACTOR
   const user = await replacePassword(context, subject, async (stored) => {
     assertUnchanged(context, checked, stored)
@@ -32,8 +35,10 @@ export async function changePassword(
 export async function setPassword(context: Context, given: User, password: unknown): Promise<User> {
   context.users.require('setPassword()', 'update')
   const subject = subjectOf(given)
-  const owner = await context.users.bySubject(subject)
-  const passwordHash = await hashPassword(await context.passwords.check(password, owner))
+  const passwordHash = await admitIfRequested(context, async () => {
+    const owner = await context.users.bySubject(subject)
+    return computeHash(await context.passwords.check(password, owner), context.request)
+  })
   return replacePassword(context, subject, async () => ({ passwordHash }))
 }
 

@@ -1,6 +1,8 @@
 import type { User } from '../../../types/user.js'
+import { assertClientWaits } from '../../request.js'
 import type { Context } from '../context.js'
-import { verifyPassword } from '../passwords/passwords.js'
+import { opensHash } from '../passwords/passwords.js'
+import { admit } from '../passwords/queue.js'
 import { passSecondFactor } from '../totp/check.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
 import { refusal } from './refusals.js'
@@ -25,13 +27,14 @@ export async function checkCurrentPassword(
   password: unknown,
   checkUser: (user: User) => User = assertMayLogIn
 ): Promise<Checked> {
-  const checked = await context.throttle.passwordCheck(subject, async () => {
+  const attempt = async (): Promise<Checked | null> => {
     const user = checkUser(await context.users.bySubject(subject))
     const credentials = fingerprintOf(user)
-    const isRight = typeof password === 'string' && (await verifyPassword(password, passwordHashOf(user)))
-    return isRight ? { user, credentials } : null
-  })
+    return (await opensHash(password, passwordHashOf(user), context.request)) ? { user, credentials } : null
+  }
+  const checked = await admit(context, () => context.throttle.passwordCheck(subject, attempt))
   if (checked === null) throw refusal(context, subject, 'password')
+  assertClientWaits(context.request)
   return checked
 }
 

@@ -1,9 +1,12 @@
 import { timingSafeEqual } from 'node:crypto'
 import { GatehouseError } from '../../errors.js'
+import { isRecord } from '../../options.js'
+import { type AnyRequest, readRequest } from '../../request.js'
 import { DECOY, hashArgon2id, readArgon2, readDjangoArgon2 } from './argon2.js'
 import { readBcrypt, readBcryptSha256, readDjangoBcrypt } from './bcrypt.js'
 import { readFlaskSecurity } from './flask-security.js'
 import { readDjangoPbkdf2, readPasslibPbkdf2, readWerkzeugPbkdf2 } from './pbkdf2.js'
+import { admitIfRequested, type Caller, DEFAULT_MAX_PENDING, takeTurn } from './queue.js'
 import { readDjangoScrypt, readWerkzeugScrypt } from './scrypt.js'
 import { readShaCrypt } from './sha-crypt.js'
 import { encodePassword, isTooLong, MAX_PASSWORD_BYTES, spellingsOf } from './spellings.js'
@@ -26,6 +29,14 @@ const READERS = [
   readDjangoScrypt
 ]
 
+/** The options of `hashPassword` and `verifyPassword`. */
+export interface HashOptions {
+  /** The request that waits for the result. With it the call rejects with a 503 in a rush, or once the client has gone. */
+  request?: AnyRequest | undefined
+}
+
+/** As `hashPassword(password)`, within a request. */
+export function hashPassword(password: string, options: HashOptions): Promise<string>
 /**
  * Hashes a password with Argon2id and a random salt.
  * Rejects with `GATEHOUSE_PASSWORD_WEAK` if it is empty, not a string, or over 1,024 bytes.
@@ -35,9 +46,10 @@ const READERS = [
  * await db.insertUser({ username, passwordHash: await hashPassword(password) })
  * ```
  */
-export async function hashPassword(password: string): Promise<string> {
-  assertPasswordLength(password, 1)
-  return hashArgon2id(encodePassword(password.normalize('NFC')))
+export function hashPassword(password: string): Promise<string>
+export async function hashPassword(password: string, options?: HashOptions): Promise<string> {
+  const caller = readCaller(options, 'hashPassword()')
+  return admitIfRequested(caller, () => computeHash(password, caller.request))
 }
 
 /**
@@ -50,17 +62,35 @@ export async function hashPassword(password: string): Promise<string> {
  * if (correct && needsRehash(user.passwordHash)) user.passwordHash = await hashPassword(typed)
  * ```
  */
-export async function verifyPassword(password: string, hash: string | null | undefined): Promise<boolean> {
+export async function verifyPassword(
+  password: string,
+  hash: string | null | undefined,
+  options?: HashOptions
+): Promise<boolean> {
+  const caller = readCaller(options, 'verifyPassword()')
+  return admitIfRequested(caller, () => opensHash(password, hash, caller.request))
+}
+
+/** `hashPassword` for an operation that has been admitted. */
+export async function computeHash(password: string, request: AnyRequest | undefined): Promise<string> {
+  assertPasswordLength(password, 1)
+  return takeTurn(request, () => hashArgon2id(encodePassword(password.normalize('NFC'))))
+}
+
+/** `verifyPassword` for an operation that has been admitted. */
+export async function opensHash(password: unknown, hash: unknown, request: AnyRequest | undefined): Promise<boolean> {
   if (typeof password !== 'string' || password === '' || isTooLong(password)) return false
   // The time taken must not single out an account that has no usable hash.
   const stored = readHash(hash) ?? DECOY
-  let matched = false
-  // Every spelling is tried whatever the scheme and the outcome, for the same reason.
-  for (const spelling of spellingsOf(password)) {
-    const equal = timingSafeEqual(await stored.derive(spelling), stored.digest)
-    if (equal && !stored.confuses?.(spelling)) matched = true
-  }
-  return matched
+  return takeTurn(request, async () => {
+    let matched = false
+    // Every spelling is tried whatever the scheme and the outcome, for the same reason.
+    for (const spelling of spellingsOf(password)) {
+      const equal = timingSafeEqual(await stored.derive(spelling), stored.digest)
+      if (equal && !stored.confuses?.(spelling)) matched = true
+    }
+    return matched
+  })
 }
 
 /** True for anything but an Argon2id hash, version 19, of at least 19 MiB and two passes. */
@@ -90,6 +120,13 @@ export function assertPasswordLength(password: unknown, minCharacters: number): 
 
 export function weakPassword(requirement: string): GatehouseError {
   return new GatehouseError('GATEHOUSE_PASSWORD_WEAK', `The password ${requirement}`)
+}
+
+// `passwords.map(hashPassword)` passes an index for the options.
+function readCaller(options: unknown, name: string): Caller {
+  const given = isRecord(options) ? options.request : undefined
+  const request = given === undefined ? undefined : readRequest(given, `The request option of ${name}`)
+  return { request, maxPendingPasswords: DEFAULT_MAX_PENDING }
 }
 
 function readHash(hash: unknown): StoredHash | null {

@@ -1,18 +1,22 @@
-import { GatehouseError } from '../../errors.js'
+import { busyError, GatehouseError } from '../../errors.js'
 import type { Events } from '../../events.js'
-import type { Count, Store } from '../../stores/store.js'
-import { counterKey, foldName, pairKey, spellingKey } from './counters.js'
+import type { Count, MaybePromise, Store } from '../../stores/store.js'
+import { counterKey, foldName, mailKey, pairKey, spellingKey } from './counters.js'
 import { type Limits, readLimits } from './limits.js'
+import { Lines } from './lines.js'
 import { networkOf } from './networks.js'
 
 type Counter = readonly [key: string, limit: number]
+
+const MOST_WAITING_CODES = 100
 
 /** Counts guesses and mails in the store, so that the limits hold across processes. */
 export class Throttle {
   readonly #store: Store
   readonly #events: Events
   readonly #limits: Limits | null
-  readonly #lastInLine = new Map<string, Promise<unknown>>()
+  // One client's guesses take turns, so that those past its limit are refused unchecked.
+  readonly #lines = new Lines()
 
   constructor(store: Store, events: Events, options: unknown) {
     this.#events = events
@@ -29,35 +33,36 @@ export class Throttle {
     // The client's own count first, so that a flood of names makes no entries. The name's comes after the pair's:
     // a guess that the pair refuses must not count against the user everywhere.
     const counters: Counter[] = [...byIp, [pair, this.#limits.attempts], byName, [spelling, Number.POSITIVE_INFINITY]]
-    // In turn, so that one client's simultaneous good logins do not fill the count while they are being checked.
-    return this.#inTurn(pair, async () => {
-      await this.#refuseIfFull(counters)
-      const result = await this.#counted(counters, null, attempt)
-      if (result !== null) await Promise.all([this.forgive(username, ip), this.#refund([...byIp, byName])])
+    return this.#lines.join(pair, async () => {
+      const result = await this.#guess(counters, null, attempt)
+      if (result !== null) await this.forgive(username, ip)
       return result
     })
   }
 
   /** As `login`, for someone who holds a token and must give the current password. */
-  async passwordCheck<T>(subject: string, attempt: () => Promise<T | null>): Promise<T | null> {
+  passwordCheck<T>(subject: string, attempt: () => Promise<T | null>): Promise<T | null> {
     if (this.#limits === null) return attempt()
     const key = counterKey('user', subject)
-    const result = await this.#counted([[key, this.#limits.attempts]], subject, attempt)
-    if (result !== null) await this.#clear(key)
-    return result
+    const counters: Counter[] = [[key, this.#limits.attempts]]
+    return this.#lines.join(key, async () => {
+      const result = await this.#guess(counters, subject, attempt)
+      if (result !== null) await this.#clear(key)
+      return result
+    })
   }
 
   /**
    * Counts one user's wrong codes, from anywhere. Only time clears them: whoever guesses here has the password,
    * and must not gain new guesses by giving it again, or from each login of the owner's.
    */
-  async codeCheck(kind: 'code' | 'enrolment', subject: string, attempt: () => Promise<boolean>): Promise<boolean> {
-    if (this.#limits === null) return attempt()
-    const counters: Counter[] = [[counterKey(kind, subject), this.#limits.attempts]]
-    const isRight = await this.#counted(counters, subject, attempt)
-    // The code is used up by now, so a count that is one too high must not refuse it.
-    if (isRight) await this.#refund(counters).catch(() => {})
-    return isRight
+  async codeCheck(kind: 'code' | 'enrolment', subject: string, isRight: () => MaybePromise<boolean>): Promise<boolean> {
+    if (this.#limits === null) return isRight()
+    const key = counterKey(kind, subject)
+    const counters: Counter[] = [[key, this.#limits.attempts]]
+    if (this.#lines.lengthOf(key) >= MOST_WAITING_CODES) throw busyError('Too many codes are waiting to be checked')
+    const attempt = async (): Promise<true | null> => (await isRight()) || null
+    return (await this.#lines.join(key, () => this.#guess(counters, subject, attempt))) !== null
   }
 
   /**
@@ -70,53 +75,76 @@ export class Throttle {
     if (failures > 0) await this.#add(pairKey(username, ip), -failures)
   }
 
-  /** Each kind has its own count, so that a stranger's confirmations cannot keep a reset link from the owner. */
+  /** Refuses as `mail` would, and counts nothing. For use before the work that leads up to a mail. */
+  async checkMail(kind: string, address: string, subject: string): Promise<void> {
+    if (this.#limits !== null) await this.#refuseIfFull([[mailKey(kind, address), this.#limits.mails]], subject)
+  }
+
+  /** A mail cannot be taken back, so it is counted before it goes. If `send` throws, it is not counted. */
   async mail<T>(kind: string, address: string, subject: string, send: () => Promise<T>): Promise<T> {
     if (this.#limits === null) return send()
-    return this.#counted([[counterKey('mail', `${kind} ${address}`), this.#limits.mails]], subject, send)
-  }
-
-  /** Looks before anything is counted, so that a refused attempt leaves no new entry in the store. */
-  async #refuseIfFull(counters: readonly Counter[]): Promise<void> {
-    const counts = await this.#store.get(counters.map(([key]) => key))
-    const full = counters.filter(([, limit], index) => Number(counts[index]) >= limit)
-    if (full.length === 0) return
-    const current = await Promise.all(full.map(([key]) => this.#add(key, 0)))
-    throw this.#refusal(Math.max(...current.map(({ ttl }) => ttl)), null)
-  }
-
-  /** Counts first and works afterwards, so that parallel guesses cannot overrun a limit. What throws is not counted. */
-  async #counted<T>(counters: readonly Counter[], subject: string | null, work: () => Promise<T>): Promise<T> {
-    const charged: Counter[] = []
+    const counters: Counter[] = [[mailKey(kind, address), this.#limits.mails]]
+    await this.#count(counters, 1, subject)
     try {
-      for (const counter of counters) {
-        const { value, ttl } = await this.#add(counter[0], 1)
-        charged.push(counter)
-        if (value > counter[1]) throw this.#refusal(ttl, subject)
-      }
-      return await work()
+      return await send()
     } catch (error) {
-      // If the refund fails too, the count runs out by itself.
-      await this.#refund(charged).catch(() => {})
+      await this.#refund(counters, 1)
       throw error
     }
   }
 
-  async #inTurn<T>(key: string, work: () => Promise<T>): Promise<T> {
-    // Those in line behind a store that hangs share its one time-out.
-    const turn = Promise.resolve(this.#lastInLine.get(key)).then(work, (error: unknown) =>
-      error instanceof GatehouseError && error.code === 'GATEHOUSE_UNAVAILABLE' ? Promise.reject(error) : work()
+  /**
+   * Counts a guess only once it has proved wrong, so that no outage or crash can leave a right one counted.
+   * Parallel guesses gain nothing by that: right or wrong, each then takes its place in the counts by the same calls,
+   * and one that comes past a limit is refused without its verdict. So `attempt` must use nothing up.
+   */
+  async #guess<T>(
+    counters: readonly Counter[],
+    subject: string | null,
+    attempt: () => Promise<T | null>
+  ): Promise<T | null> {
+    await this.#refuseIfFull(counters, subject)
+    const result = await attempt()
+    // Again, or the count that a refused guess raises for a moment would show that it was wrong.
+    await this.#refuseIfFull(counters, subject)
+    await this.#count(counters, result === null ? 1 : 0, subject)
+    return result
+  }
+
+  /** Only looks, so that a refused attempt leaves no new entry in the store. */
+  async #refuseIfFull(counters: readonly Counter[], subject: string | null): Promise<void> {
+    const counts = await this.#store.get(counters.map(([key]) => key))
+    const full = counters.filter(([, limit], index) => Number(counts[index]) >= limit)
+    if (full.length === 0) return
+    const waits = await Promise.all(
+      full.map(async ([key, limit]) => {
+        const { value, ttl } = await this.#add(key, 0)
+        // The window may have ended since the read, and this is the next one.
+        return value >= limit ? ttl : 0
+      })
     )
-    this.#lastInLine.set(key, turn)
+    throw this.#refusal(Math.max(...waits), subject)
+  }
+
+  /** Adds to every counter, or to none if one of them was full. */
+  async #count(counters: readonly Counter[], amount: number, subject: string | null): Promise<void> {
+    const counted: Counter[] = []
     try {
-      return await turn
-    } finally {
-      if (this.#lastInLine.get(key) === turn) this.#lastInLine.delete(key)
+      for (const counter of counters) {
+        const { value, ttl } = await this.#add(counter[0], amount)
+        counted.push(counter)
+        if (value - amount >= counter[1]) throw this.#refusal(ttl, subject)
+      }
+    } catch (error) {
+      await this.#refund(counted, amount)
+      throw error
     }
   }
 
-  async #refund(counters: readonly Counter[]): Promise<void> {
-    await Promise.all(counters.map(([key]) => this.#add(key, -1)))
+  /** If this fails, the count runs out by itself. */
+  async #refund(counters: readonly Counter[], amount: number): Promise<void> {
+    // Not `-amount`: a store need not understand minus zero.
+    await Promise.allSettled(counters.map(([key]) => this.#add(key, 0 - amount)))
   }
 
   /** Gives the count that it removed. */

@@ -1,4 +1,5 @@
 import type { FastifyRequest } from 'fastify'
+import { noteToken } from '../../guard/enforce/refusal-events.js'
 import { chooseCookie, MOST_RIVALS } from '../../guard/enforce/rival-cookies.js'
 import { checkCrossSite } from '../../guard/transport/cross-site.js'
 import { readCookies, readLocation } from '../../guard/transport/locations.js'
@@ -43,7 +44,7 @@ export async function chooseToken({ tokens }: Context, given: GivenTokens): Prom
   if (given.inBody.length === 0 && cookies.length > 1) {
     const { verifier } = tokens
     const verify = (raw: string): ReturnType<typeof verifier.verify> =>
-      isRefreshToken(raw) ? verifier.verify(raw, 'refresh') : verifier.verifyRenewable(raw)
+      noteToken(raw, () => (isRefreshToken(raw) ? verifier.verify(raw, 'refresh') : verifier.verifyRenewable(raw)))
     return (await chooseCookie(tokens, cookies, verify)).raw
   }
   const [first] = everyToken(given)

@@ -1,6 +1,6 @@
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { Guard } from '../../guard/guard.js'
-import { setCookies } from '../../guard/transport/cookies.js'
+import { cookiesFor, setCookies } from '../../guard/transport/cookies.js'
 import { stopSliding } from '../../guard/transport/sliding.js'
 import type { TokenPair } from '../../tokens/index.js'
 import type { Context } from '../context.js'
@@ -17,6 +17,11 @@ export interface RouteContext extends Context {
 export function loggedIn({ routes, settings }: RouteContext): { guard: Guard } {
   const { from } = settings.lookup
   return { guard: routes.cookies && !from.includes('cookie') ? { from: [...from, 'cookie'] } : true }
+}
+
+/** Throws what `deliverTokens` would, while nothing is used up yet. */
+export function assertDeliverable({ routes, settings }: RouteContext, pair: TokenPair): void {
+  if (routes.cookies) cookiesFor(settings.cookie, pair)
 }
 
 /** The body of an answer with new tokens. In cookie mode they are set there, and left out of it. */

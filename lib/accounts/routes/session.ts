@@ -1,4 +1,5 @@
 import type { FastifyInstance } from 'fastify'
+import { noteToken } from '../../guard/enforce/refusal-events.js'
 import { isTokenRefusal } from '../../guard/enforce/rival-cookies.js'
 import { clearCookies } from '../../guard/transport/cookies.js'
 import { SchemaError } from '../../schema/schema-error.js'
@@ -7,7 +8,7 @@ import { missingToken, misusedToken, refreshPair, renewToken } from '../../token
 import type { Context } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
 import { chooseToken, everyToken, findTokens, isRefreshToken } from './given-tokens.js'
-import { deliverTokens, type RouteContext, startLogin } from './replies.js'
+import { assertDeliverable, deliverTokens, type RouteContext, startLogin } from './replies.js'
 import { answers, bodies, type LoginBody, loginBody, publicRoute, silentRoute } from './schemas.js'
 
 type WithTokens = { Body: Infer<typeof bodies.tokens> }
@@ -38,7 +39,11 @@ export function addSessionRoutes(scope: FastifyInstance, context: RouteContext):
       // Never from a cookie unless the answer goes into one: a script on the page could read the new tokens.
       const raw = await chooseToken(context, findTokens(context, request, request.body, routes.cookies))
       const isRefresh = raw === request.body.refresh_token || isRefreshToken(raw)
-      const next = isRefresh ? await refreshPair(tokens, raw) : { access_token: await renewToken(tokens, raw) }
+      const next = await noteToken(raw, async () =>
+        isRefresh
+          ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, pair))
+          : { access_token: await renewToken(tokens, raw) }
+      )
       return deliverTokens(context, reply, next)
     }
   )
@@ -63,7 +68,7 @@ function chooseName({ loginWith }: Context, username: LoginBody['username'], ema
 
 /** Gives the refusal of each token that is no login's. It throws if a login could not be ended. */
 async function endLogins(context: Context, found: readonly string[]): Promise<unknown[]> {
-  const outcomes = await Promise.allSettled(found.map((raw) => endLogin(context, raw)))
+  const outcomes = await Promise.allSettled(found.map((raw) => noteToken(raw, () => endLogin(context, raw))))
   const errors = outcomes.flatMap((outcome) => (outcome.status === 'rejected' ? [outcome.reason] : []))
   const outage = errors.find((error) => !isTokenRefusal(error))
   if (outage !== undefined) throw outage

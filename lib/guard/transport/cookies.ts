@@ -74,14 +74,24 @@ function assertBrowsersAccept(name: string, attributes: SerializeOptions, pathOp
   }
 }
 
+/** Sets both cookies of a pair, or neither. */
 export function setCookies(settings: CookieSettings, reply: FastifyReply, given: unknown): void {
-  const access = isRecord(given) ? (given.access_token ?? given.raw) : given
-  const refresh = isRecord(given) ? given.refresh_token : undefined
-  setTokenCookie(settings, reply, settings.name, access)
-  if (refresh !== undefined) setTokenCookie(settings, reply, settings.refreshName, refresh)
+  for (const cookie of cookiesFor(settings, given)) send(reply, cookie)
 }
 
 export function setTokenCookie(settings: CookieSettings, reply: FastifyReply, name: string, raw: unknown): void {
+  send(reply, toCookie(settings, name, raw))
+}
+
+/** The `Set-Cookie` values for a token or a pair. It throws for one that a browser would drop. */
+export function cookiesFor(settings: CookieSettings, given: unknown): string[] {
+  const access = isRecord(given) ? (given.access_token ?? given.raw) : given
+  const refresh = isRecord(given) ? given.refresh_token : undefined
+  const first = toCookie(settings, settings.name, access)
+  return refresh === undefined ? [first] : [first, toCookie(settings, settings.refreshName, refresh)]
+}
+
+function toCookie(settings: CookieSettings, name: string, raw: unknown): string {
   if (typeof raw !== 'string' || !/^[\w-]+\.[\w-]+\.[\w-]+$/.test(raw)) {
     throw configError('setCookies() needs a token or a pair. Is an await missing?')
   }
@@ -90,7 +100,11 @@ export function setTokenCookie(settings: CookieSettings, reply: FastifyReply, na
   const { exp, rf_exp: end = exp } = peek(raw, 'payload')
   const life = typeof end === 'number' ? Math.ceil(toMilliseconds(end) / 1000) - unixSeconds() : LONGEST_LIFE
   const maxAge = Math.max(0, Math.min(life, LONGEST_LIFE))
-  reply.header('set-cookie', serialize(name, raw, { ...attributesOf(settings, name), maxAge }))
+  return serialize(name, raw, { ...attributesOf(settings, name), maxAge })
+}
+
+function send(reply: FastifyReply, cookie: string): void {
+  reply.header('set-cookie', cookie)
   reply.header('cache-control', 'no-store')
 }
 

@@ -8,7 +8,8 @@ import { collision, loginExpired, misusedToken } from '../errors.js'
 import type { TokenService } from '../service.js'
 import { type Grants, prepareClaims } from '../signing/unsigned-claims.js'
 import type { Payload } from '../token.js'
-import { addToList, readDevice } from './list-entry.js'
+import { readDevice } from './device.js'
+import { addToList } from './list-entry.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
 import { rotate } from './rotation.js'
@@ -37,12 +38,13 @@ type PairMetadata = LoginMetadata & { readonly login: string; readonly until: nu
 
 const ISSUE_OPTIONS = ['scopes', 'roles', 'lifespan', 'refreshLifespan', 'device']
 
-/** Starts a login. */
+/** Starts a login. `lastStep` runs once nothing else can fail. If it throws, there is no login. */
 export async function issuePair(
   service: TokenService,
   claims: unknown,
   given: IssueOptions | undefined,
-  origin: LoginOrigin = { fixed: true }
+  origin: LoginOrigin = { fixed: true },
+  lastStep?: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
   const { settings } = service
   const options = readFields(given, 'The options of issue()', ISSUE_OPTIONS)
@@ -65,14 +67,25 @@ export async function issuePair(
   const owner = settings.listLogins ? { subject, since } : undefined
   const { value, ttl } = toEntry(firstRecord(until * 1000 + settings.toleranceMs, owner))
   await createEntry(settings.store, loginKey(id), value, ttl, 'login')
-  // After the record, or a racing login would take this one for dead and drop it.
-  if (owner !== undefined) await addToList(settings, subject, { id, since, until, device })
+  try {
+    // After the record, or a racing login would take this one for dead and drop it.
+    if (owner !== undefined) await addToList(settings, subject, { id, since, until, device })
+    if (lastStep !== undefined) await lastStep(pair)
+  } catch (error) {
+    // Nobody has its tokens, so the list must not show it.
+    await Promise.allSettled([(async () => settings.store.swap(loginKey(id), value, null, 1))()])
+    throw error
+  }
   service.events.emit('login.started', subject, { loginId: id })
   return pair
 }
 
-/** Trades a refresh token for the next pair. Whatever may throw runs before the token is used up. */
-export async function refreshPair(service: TokenService, raw: unknown): Promise<TokenPair> {
+/** Trades a refresh token for the next pair. Whatever may throw, `check` too, runs before the token is used up. */
+export async function refreshPair(
+  service: TokenService,
+  raw: unknown,
+  check?: (pair: TokenPair) => void
+): Promise<TokenPair> {
   const { settings, revocations } = service
   const presentedAt = Date.now()
   const verified = await service.verifier.verify(raw, 'refresh')
@@ -92,9 +105,11 @@ export async function refreshPair(service: TokenService, raw: unknown): Promise<
     if (metadata.login === undefined) await settings.store.swap(loginKey(id), null, value, ttl)
     await addToList(settings, owner.subject, { id, since: owner.since, until, device: null })
   }
-  const pair = await rotate(settings, { verified, presentedAt, first }, (generation) =>
-    signPair(service, unsigned, { ...metadata, login: id, until }, generation)
-  )
+  const pair = await rotate(settings, { verified, presentedAt, first }, (generation) => {
+    const next = signPair(service, unsigned, { ...metadata, login: id, until }, generation)
+    check?.(next)
+    return next
+  })
   if (pair === null) return revocations.endForReuse(verified)
   service.events.emit('login.refreshed', subject, { loginId: id })
   return pair

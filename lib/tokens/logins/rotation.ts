@@ -2,6 +2,7 @@ import { cached } from '../../cached.js'
 import { updateEntry } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import { revokedToken } from '../errors.js'
+import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
 import type { VerifiedToken } from '../verifying/verified.js'
 import { type LoginRecord, loginKey, pendingRecord, readRefreshState, settledRecord, toEntry } from './record.js'
@@ -53,6 +54,16 @@ export async function rotate<Pair>(
     return refresh.state === 'in grace' ? null : toEntry(settledRecord(record))
   })
   return pair
+}
+
+/** For a new refresh token that could not be handed out: the one that was traded for it works again. */
+export async function undoRotation({ settings, signatures }: TokenService, undelivered: string): Promise<void> {
+  const verified = await signatures.open(undelivered)
+  if (!verified.metadata?.generation) return
+  await updateEntry(settings.store, loginKey(verified.familyId), (stored) => {
+    const refresh = readRefreshState(verified, stored, settings.graceMs, Date.now())
+    return refresh.state === 'unused' && refresh.record !== null ? toEntry({ ...refresh.record, pending: true }) : null
+  })
 }
 
 function ignoringFailedWrites(store: Store): Store {

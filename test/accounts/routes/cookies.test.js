@@ -1,6 +1,6 @@
 import t from 'tap'
 import { outcome, quickApp } from '../../support/accounts.js'
-import { failure, stopClock } from '../../support/app.js'
+import { failure, jarOf, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
 
 const routes = { prefix: '/auth', cookies: true }
@@ -30,4 +30,16 @@ t.test('the refresh cookie must reach /refresh and /logout', async (t) => {
   for (const path of each(t, ['/auth/refresh', '/au', '/other'])) {
     await t.rejects(start(path), failure('CONFIG', /refreshPath must cover both \/auth\/refresh and \/auth\/logout/))
   }
+})
+
+t.test('a refresh whose tokens outgrow their cookies sets none, and leaves the old token usable', async (t) => {
+  let note = ''
+  const { post, logIn } = await quickApp(t, { routes, core: { refreshGrace: 0 }, claims: () => ({ note }) })
+  const jar = { cookies: jarOf(await logIn()) }
+  note = 'n'.repeat(4000)
+  const failed = await post('refresh', undefined, jar)
+  t.same([outcome(failed), failed.cookies], ['500 CONFIG', []])
+  note = ''
+  t.equal(outcome(await post('refresh', undefined, jar)), '200')
+  t.equal(outcome(await post('refresh', undefined, jar)), '401 REFRESH_REUSED')
 })

@@ -107,3 +107,17 @@ t.test('endReplacedLogin', async (t) => {
     t.equal(outcome(await logIn('ada', PASSWORD, carrying({ access_token: 'junk', refresh_token: 'junk' }))), '200')
   }
 })
+
+t.test('a User-Agent is listed as its client wrote it', async (t) => {
+  const { app, logIn } = await quickApp(t, { core: { listLogins: true }, routes: { prefix: '/auth', logins: true } })
+  for (const [text, encoding, listed = text] of each(t, [
+    ['Zoë’s phone 日本', 'utf8'],
+    ['Café', 'latin1'],
+    ['日'.repeat(300), 'utf8', '日'.repeat(200)],
+    ['a\u202eb', 'utf8', 'a b']
+  ])) {
+    // As Node gives a header's bytes.
+    await logIn('ada', PASSWORD, { headers: { 'user-agent': Buffer.from(text, encoding).toString('latin1') } })
+    t.equal((await app.guard.logins(1))[0].device, listed)
+  }
+})

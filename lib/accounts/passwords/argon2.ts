@@ -1,4 +1,4 @@
-import { type Algorithm, hash, hashRaw, type Version } from '@node-rs/argon2'
+import { type Algorithm, hash, hashRaw, type Version, verify } from '@node-rs/argon2'
 import { decodeBase64, type StoredHash } from './stored-hash.js'
 
 // The library declares these as const enums, which cannot be imported as values.
@@ -22,7 +22,9 @@ const MIN_DIGEST_BYTES = 12
 const MIN_SALT_BYTES = 8
 const MIN_KIB_PER_LANE = 8
 
-const FORMAT = /^\$argon2(id|i|d)\$(?:v=(16|19)\$)?m=([1-9]\d*),t=([1-9]\d*),p=([1-9]\d*)\$([^$]+)\$([^$]+)$/
+const FORMAT = /^\$argon2(id|i|d)\$(?:v=(16|19)\$)?([^$]+)\$([^$]+)\$([^$]+)$/
+// Matched after sorting, since tools write them in different orders.
+const PARAMETERS = /^(?:data=([^,]+),)?m=([1-9]\d*),p=([1-9]\d*),t=([1-9]\d*)$/
 
 /** Costs what a current hash costs, and matches nothing. */
 export const DECOY: StoredHash = {
@@ -44,7 +46,11 @@ export function readArgon2(text: string): StoredHash | null {
   const match = FORMAT.exec(text)
   if (!match) return null
   // Hashes from before version 19 name no version.
-  const [, variant = '', version = '16', memory, passes, lanes, saltText = '', digestText = ''] = match
+  const [, variant = '', version = '16', parameterText = '', saltText = '', digestText = ''] = match
+  const parameters = PARAMETERS.exec(parameterText.split(',').sort().join())
+  if (!parameters) return null
+  const [, data, memory, lanes, passes] = parameters
+  if (data !== undefined && !decodeBase64(data)) return null
   const memoryCost = Number(memory)
   const timeCost = Number(passes)
   const parallelism = Number(lanes)
@@ -66,5 +72,10 @@ export function readArgon2(text: string): StoredHash | null {
   }
   const strong = version === '19' && memoryCost >= CURRENT.memoryCost && timeCost >= CURRENT.timeCost
   const strength = variant !== 'id' ? 'legacy' : strong ? 'current' : 'weak'
-  return { strength, digest, derive: (password) => hashRaw(password, options) }
+  if (data === undefined) return { strength, digest, derive: (password) => hashRaw(password, options) }
+
+  // The library takes associated data only as part of a whole hash, and then gives a verdict in place of a digest.
+  const whole = `$argon2${variant}$v=${version}$m=${memory},t=${passes},p=${lanes},data=${data}$${saltText}$${digestText}`
+  const mismatch = Buffer.from(digest.map((byte) => ~byte))
+  return { strength, digest, derive: async (password) => ((await verify(whole, password)) ? digest : mismatch) }
 }

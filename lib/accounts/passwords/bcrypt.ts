@@ -9,8 +9,9 @@ const DIGEST_CHARACTERS = 31
 const BCRYPT_ALPHABET = './ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz0123456789'
 const BASE64_ALPHABET = `${BCRYPT_ALPHABET.slice(2)}+/`
 
-// The last character of the salt and of the digest has spare bits, which are zero.
-const SALT = '([./A-Za-z0-9]{21}[.Oeu])'
+// Its last character has spare bits, which early versions of passlib left set.
+const SALT = '([./A-Za-z0-9]{22})'
+// Those of the digest are zero.
 const DIGEST = '([./A-Za-z0-9]{30}[.CGKOSWaeimquy26])'
 const PLAIN = new RegExp(String.raw`^\$2[aby]\$(\d\d)\$${SALT}${DIGEST}$`)
 const SHA256_V1 = new RegExp(String.raw`^\$bcrypt-sha256\$2[ab],([1-9]\d?)\$${SALT}\$${DIGEST}$`)

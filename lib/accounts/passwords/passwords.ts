@@ -7,7 +7,7 @@ import { readBcrypt, readBcryptSha256, readDjangoBcrypt } from './bcrypt.js'
 import { readFlaskSecurity } from './flask-security.js'
 import { readDjangoPbkdf2, readPasslibPbkdf2, readWerkzeugPbkdf2 } from './pbkdf2.js'
 import { admitIfRequested, type Caller, DEFAULT_MAX_PENDING, takeTurn } from './queue.js'
-import { readDjangoScrypt, readWerkzeugScrypt } from './scrypt.js'
+import { readDjangoScrypt, readPasslibScrypt, readWerkzeugScrypt } from './scrypt.js'
 import { readShaCrypt } from './sha-crypt.js'
 import { encodePassword, isTooLong, MAX_PASSWORD_BYTES, spellingsOf } from './spellings.js'
 import { hashText, type StoredHash } from './stored-hash.js'
@@ -15,11 +15,15 @@ import { hashText, type StoredHash } from './stored-hash.js'
 // Room for passlib's longest salt, 1,024 bytes.
 const MAX_HASH_LENGTH = 2048
 
+// LDAP and Spring Security put these before a whole hash. Not any label: `{noop}` stands before a plain password.
+const LABEL = /^\{(?:crypt|bcrypt|argon2)\}(?=\$)/i
+
 const READERS = [
   readArgon2,
   readBcrypt,
   readBcryptSha256,
   readPasslibPbkdf2,
+  readPasslibScrypt,
   readWerkzeugPbkdf2,
   readWerkzeugScrypt,
   readShaCrypt,
@@ -132,7 +136,7 @@ function readCaller(options: unknown, name: string): Caller {
 function readHash(hash: unknown): StoredHash | null {
   const text = typeof hash === 'string' ? hashText(hash) : null
   if (text === null || text.length > MAX_HASH_LENGTH) return null
-  return readScheme(text) ?? readFlaskSecurity(text, readScheme)
+  return readScheme(text.replace(LABEL, '')) ?? readFlaskSecurity(text, readScheme)
 }
 
 function readScheme(text: string): StoredHash | null {

@@ -28,6 +28,7 @@ const SHA512: Variant = {
   ]
 }
 
+const MAX_SALT_BYTES = 16
 const MIN_ROUNDS = 1000
 const DEFAULT_ROUNDS = 5000
 const MAX_ROUNDS = 5_000_000
@@ -35,12 +36,14 @@ const MAX_ROUNDS = 5_000_000
 const ROUNDS_PER_CYCLE = 42
 
 const ALPHABET = './0123456789ABCDEFGHIJKLMNOPQRSTUVWXYZabcdefghijklmnopqrstuvwxyz'
-const FORMAT = /^\$([56])\$(?:rounds=([1-9]\d*)\$)?([./0-9A-Za-z]{0,16})\$([./0-9A-Za-z]+)$/
+// A salt is any text without a `$`: OpenSSL and PHP write whichever they are given.
+const FORMAT = /^\$([56])\$(?:rounds=([1-9]\d*)\$)?([^$]*)\$([./0-9A-Za-z]+)$/
 
 export function readShaCrypt(text: string): StoredHash | null {
   const match = FORMAT.exec(text)
   if (!match) return null
   const [, id, roundsText, salt = '', digest = ''] = match
+  if (Buffer.byteLength(salt) > MAX_SALT_BYTES) return null
   const variant = id === '5' ? SHA256 : SHA512
   const rounds = Number(roundsText ?? DEFAULT_ROUNDS)
   if (rounds < MIN_ROUNDS || rounds > MAX_ROUNDS || digest.length !== variant.characters) return null

@@ -3,9 +3,21 @@ import { unavailable } from '../../stores/deadline.js'
 import type { MaybePromise } from '../../stores/store.js'
 import { type Key, type KeyMaterial, mountKeys } from '../keys/jwt-adapter.js'
 
+// Ages of the keys: from the first they are fetched in the background, from the second only an outage lets them serve.
+const REFRESH_MS = 5 * 60_000
 const FRESH_MS = 10 * 60_000
 const USABLE_MS = 6 * 3_600_000
 const REFETCH_PAUSE_MS = 30_000
+const SHORTEST_WAIT_MS = 500
+const MOST_WAITING = 10_000
+
+/** A download under way. Neither promise rejects. */
+interface Fetching {
+  readonly done: Promise<void>
+  /** Settles as well when the server is taking much longer than it did last time. */
+  readonly doneOrLate: Promise<void>
+  waiting: number
+}
 
 /** One provider's keys, and when to fetch them again. */
 export class RemoteKeys {
@@ -17,7 +29,8 @@ export class RemoteKeys {
   #missedAt = Number.NEGATIVE_INFINITY
   #failures = 0
   #retryAt = 0
-  #fetching: Promise<void> | undefined
+  #lateAfterMs = SHORTEST_WAIT_MS
+  #fetching: Fetching | undefined
 
   constructor(download: () => Promise<KeyMaterial[]>, onFailure: (cause: unknown) => void) {
     this.#download = download
@@ -30,8 +43,8 @@ export class RemoteKeys {
 
   /** The keys with this id, or all of them for a token that names none. */
   find(kid: unknown): MaybePromise<readonly Key[]> {
+    const keys = this.atHand(kid)
     if (this.#canServe()) {
-      const keys = this.#withId(kid)
       if (keys.length > 0) return keys
       // Made-up ids must not turn the app into a flood against the provider.
       if (this.#fetching === undefined && Date.now() - this.#missedAt < REFETCH_PAUSE_MS) return this.#conclude(kid)
@@ -39,51 +52,69 @@ export class RemoteKeys {
     } else if (Date.now() < this.#retryAt) {
       return this.#conclude(kid)
     }
-    return this.#fetch().then(() => this.#conclude(kid))
+    const fetching = this.#fetch()
+    // A server that answers gets its chance to withdraw the key. One that hangs is in an outage.
+    if (keys.length > 0) return fetching.doneOrLate.then(() => this.#conclude(kid))
+    if (++fetching.waiting > MOST_WAITING) throw unavailable("Too many tokens wait for the identity provider's keys")
+    return fetching.done.then(() => this.#conclude(kid))
   }
 
-  /** Whether the keys at hand will do without waiting. In an outage this also starts the next try. */
-  #canServe(): boolean {
-    const now = Date.now()
-    if (now - this.#fetchedAt < FRESH_MS) return true
-    // An old failure says nothing of the server today, which may have withdrawn a key since.
-    const isOutage = this.#failures > 0 && now < this.#retryAt + REFETCH_PAUSE_MS
-    if (!isOutage || now - this.#fetchedAt >= USABLE_MS) return false
-    if (now >= this.#retryAt) void this.#fetch()
-    return true
-  }
-
-  #withId(kid: unknown): readonly Key[] {
+  /** As `find`, among the keys that would serve in an outage. It fetches nothing. */
+  atHand(kid: unknown): readonly Key[] {
+    if (Date.now() - this.#fetchedAt >= USABLE_MS) return []
     return kid === undefined ? this.#keys : this.#keys.filter((key) => key.kid === kid)
   }
 
+  /** Whether the keys at hand will do without waiting. Where they are getting old, this also starts the next fetch. */
+  #canServe(): boolean {
+    const now = Date.now()
+    const age = now - this.#fetchedAt
+    if (age < REFRESH_MS) return true
+    // An old failure says nothing of the server today, which may have withdrawn a key since.
+    const isOutage = this.#failures > 0 && now < this.#retryAt + REFETCH_PAUSE_MS
+    if (age >= (isOutage ? USABLE_MS : FRESH_MS)) return false
+    if (now >= this.#retryAt) this.#fetch()
+    return true
+  }
+
   #conclude(kid: unknown): readonly Key[] {
-    const keys = Date.now() - this.#fetchedAt < USABLE_MS ? this.#withId(kid) : []
+    const keys = this.atHand(kid)
     // The token may well be good: only the provider could say.
     if (keys.length === 0 && this.#failures > 0) throw unavailable("The identity provider's keys could not be fetched")
     return keys
   }
 
-  /** Never rejects. Callers at the same time share one download. */
-  #fetch(): Promise<void> {
-    this.#fetching ??= this.#replaceKeys().finally(() => {
+  /** Callers at the same time share one download. */
+  #fetch(): Fetching {
+    if (this.#fetching !== undefined) return this.#fetching
+    const download = this.#download()
+    const done = this.#replaceKeys(download).finally(() => {
       this.#fetching = undefined
     })
+    const late = new Promise<void>((resolve) => {
+      const timer = setTimeout(resolve, this.#lateAfterMs)
+      const cancel = (): void => clearTimeout(timer)
+      download.then(cancel, cancel)
+    })
+    this.#fetching = { done, doneOrLate: Promise.race([done, late]), waiting: 0 }
     return this.#fetching
   }
 
-  async #replaceKeys(): Promise<void> {
+  async #replaceKeys(download: Promise<KeyMaterial[]>): Promise<void> {
+    // A serverless process may be frozen in mid-fetch. When it wakes, the outcome must not pass for news.
+    const askedAt = Date.now()
     try {
-      const materials = await this.#download()
+      const materials = await download
+      this.#lateAfterMs = Math.max(SHORTEST_WAIT_MS, 2 * (Date.now() - askedAt))
       // The same Key objects keep the verified-token cache warm.
       if (!isDeepStrictEqual(materials, this.#materials)) this.#keys = await mountKeys(materials)
       this.#materials = materials
-      this.#fetchedAt = Date.now()
+      this.#fetchedAt = askedAt
       this.#failures = 0
       this.#retryAt = 0
     } catch (cause) {
       // The first retry is at once; then 1 s, 3 s, 7 s and so on.
-      this.#retryAt = Date.now() + Math.min((2 ** this.#failures - 1) * 1000, REFETCH_PAUSE_MS)
+      this.#retryAt = askedAt + Math.min((2 ** this.#failures - 1) * 1000, REFETCH_PAUSE_MS)
       this.#failures++
       this.#onFailure(cause)
     }

@@ -58,12 +58,6 @@ export function createKeyFetcher(server: KeyServer): () => Promise<unknown[]> {
 async function discover({ issuer, allowHttp }: KeyServer, get: Get): Promise<URL> {
   const location = new URL(issuer)
   const document = await fetchMetadata(issuer, get)
-  // OpenID Connect Discovery 1.0, section 4.3, and RFC 8414 section 3.3
-  if (document.issuer !== issuer) {
-    throw new Error(
-      `The discovery document names the issuer ${JSON.stringify(document.issuer)}, which must be the same`
-    )
-  }
   if (!URL.canParse(String(document.jwks_uri))) throw new Error('The discovery document has no jwks_uri')
   const url = new URL(String(document.jwks_uri))
   // A provider must not point the app at services on the app's own machine, nor at the rest of its private network.
@@ -76,18 +70,31 @@ async function discover({ issuer, allowHttp }: KeyServer, get: Get): Promise<URL
   return url
 }
 
-/** OpenID's document, or else that of RFC 8414, whose section 3.1 puts the issuer's path last. */
+/** The first document that is this issuer's. */
 async function fetchMetadata(issuer: string, get: Get): Promise<Document> {
-  const base = issuer.replace(/\/$/, '')
-  const { origin, pathname } = new URL(base)
-  try {
-    return await get(new URL(`${base}/.well-known/openid-configuration`), 'application/json')
-  } catch (openIdFailure) {
-    const url = new URL(`${origin}/.well-known/oauth-authorization-server${pathname.replace(/\/$/, '')}`)
-    return get(url, 'application/json').catch((failure: unknown) => {
-      throw new Error(`Discovery failed. ${failure}`, { cause: openIdFailure })
-    })
+  const failures: unknown[] = []
+  for (const url of metadataUrls(issuer)) {
+    try {
+      const document = await get(new URL(url), 'application/json')
+      // OpenID Connect Discovery 1.0, section 4.3, and RFC 8414 section 3.3
+      if (document.issuer === issuer) return document
+      failures.push(`${url} names the issuer ${JSON.stringify(document.issuer)}, which must be the same`)
+    } catch (failure) {
+      failures.push(failure)
+    }
   }
+  throw new Error(`Discovery failed. ${failures.join('. ')}`, { cause: failures[0] })
+}
+
+/** OpenID puts the issuer's path first. RFC 8414 puts it last, for its own document (section 3.1) and OpenID's (section 5). */
+function metadataUrls(issuer: string): Set<string> {
+  const { origin, pathname } = new URL(issuer)
+  const path = pathname.replace(/\/$/, '')
+  return new Set([
+    `${origin}${path}/.well-known/openid-configuration`,
+    `${origin}/.well-known/oauth-authorization-server${path}`,
+    `${origin}/.well-known/openid-configuration${path}`
+  ])
 }
 
 async function fetchJson(send: Fetch, url: URL, accept: string, signal: AbortSignal): Promise<Document> {

@@ -254,3 +254,36 @@ t.test('a short RSA key is skipped', async (t) => {
   const raw = `${input}.${createSign('sha256').update(input).sign(pair.privateKey, 'base64url')}`
   await assertRefused(t, await guardedApp(t, { providers: [server.options] }), raw, 'TOKEN_INVALID')
 })
+
+t.test("discovery tries each well-known address, and passes over another issuer's document", async (t) => {
+  const server = await startKeyServer(t)
+  const sign = server.addKey('k')
+  const origin = 'https://id.example.com'
+  const withPath = [
+    '/eu/shop/.well-known/openid-configuration',
+    '/.well-known/oauth-authorization-server/eu/shop',
+    '/.well-known/openid-configuration/eu/shop'
+  ]
+  const withNone = ['/.well-known/openid-configuration', '/.well-known/oauth-authorization-server']
+  const cases = [
+    ['/eu/shop', withPath],
+    ['/eu/shop/', withPath],
+    ['/', withNone]
+  ]
+  for (const [path, addresses] of each(t, cases)) {
+    const issuer = origin + path
+    for (const found of each(t, [...addresses, 'nowhere'])) {
+      const asked = []
+      const fetch = async (url) => {
+        const { pathname } = new URL(url)
+        if (pathname === '/keys') return Response.json({ keys: server.keys })
+        asked.push(pathname)
+        return Response.json({ issuer: pathname === found ? issuer : `${origin}/other`, jwks_uri: `${origin}/keys` })
+      }
+      const app = await guardedApp(t, { providers: [{ issuer, audience: 'api', fetch }] })
+      const raw = await sign({ iss: issuer })
+      await (found === 'nowhere' ? assertRefused(t, app, raw, 'UNAVAILABLE') : assertAllowed(t, app, raw))
+      t.same(asked, addresses.slice(0, addresses.indexOf(found) + 1 || undefined))
+    }
+  }
+})

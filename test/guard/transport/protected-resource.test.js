@@ -97,9 +97,39 @@ t.test("the path follows the URL, and not the plugin's prefix", async (t) => {
     'ftp://a.example',
     'https://a.example/#b',
     'https://u:p@a.example',
-    'https://a.example/%'
+    'https://a.example/%',
+    'https://a.example/%FF',
+    'https://a"b.example'
   ]
   for (const url of each(t, urls)) {
     await t.rejects(buildApp(t, { protectedResource: { url } }), failure('CONFIG', /protectedResource.url/))
   }
+})
+
+t.test('the metadata is where the challenge says, whatever the path holds', async (t) => {
+  const escapes = [...'#$%&*+,/:;=?@ "(é'].map((mark) => `/a${encodeURIComponent(mark).replace('*', '%2a')}b/c`)
+  for (const path of each(t, [...escapes, '/%40%40', '/%40a:b-c.d(e)%2F%C3%A9/', '/@a', '/a%2540'])) {
+    const url = `https://api.example.com${path}`
+    const app = await buildApp(t, { protectedResource: { url, scopes: [] }, defaultGuard: true })
+    app.get('/', app.handler)
+    const { headers } = await assertRefused(t, app, {}, 'TOKEN_MISSING')
+    const { pathname } = new URL(/resource_metadata="([^"]+)"$/.exec(headers['www-authenticate'])[1])
+    t.strictSame((await app.inject(pathname)).json(), { resource: url, bearer_methods_supported: ['header'] })
+    t.equal((await app.inject(pathname.replace(/(%..)+|[@(]/, '_'))).statusCode, 404)
+  }
+})
+
+t.test("a final slash may be left out, unless that address is the app's own", async (t) => {
+  for (const ignoreTrailingSlash of each(t, [false, true])) {
+    for (const path of each(t, ['/tools', '/%40team', '/team%40'])) {
+      const url = `https://api.example.com${path}/`
+      const options = { protectedResource: { url }, defaultGuard: true }
+      const app = await buildApp(t, options, { routerOptions: { ignoreTrailingSlash } })
+      for (const end of ['/', '']) t.equal((await app.inject(WELL_KNOWN + path + end)).json().resource, url)
+      t.equal((await app.inject(`${WELL_KNOWN}${path}2`)).statusCode, 404)
+    }
+  }
+  const app = await buildApp(t, { protectedResource: { url: 'https://api.example.com/tools/' } })
+  app.get(`${WELL_KNOWN}/tools`, async () => 'my own')
+  t.equal((await app.inject(`${WELL_KNOWN}/tools`)).body, 'my own')
 })

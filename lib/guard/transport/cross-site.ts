@@ -45,7 +45,7 @@ export function checkCrossSite(request: FastifyRequest, isTrusted: TrustedOrigin
   // A WebSocket opens with a GET, but no same-origin policy keeps the other site from reading and writing it.
   if (isSafe && !(upgrade !== undefined && /websocket/i.test(upgrade))) return
   // With neither header the client is no browser, and nobody has attached its cookies for it.
-  const isOwn = site === undefined ? origin === undefined || isOwnHost(origin, request.host) : isOwnSite(site)
+  const isOwn = site === undefined ? origin === undefined || isOwnOrigin(origin, request) : isOwnSite(site)
   if (isOwn || (origin !== undefined && isTrusted(origin, request))) return
   throw new GatehouseError(
     'GATEHOUSE_CROSS_ORIGIN',
@@ -57,9 +57,16 @@ function isOwnSite(site: string | string[]): boolean {
   return site === 'same-origin' || site === 'none'
 }
 
-function isOwnHost(origin: string, host: string): boolean {
+function isOwnOrigin(origin: string, request: FastifyRequest): boolean {
   if (!URL.canParse(origin)) return false
   const sender = new URL(origin)
-  const own = `${sender.protocol}//${host}`
-  return sender.host !== '' && URL.canParse(own) && new URL(own).host === sender.host
+  // RFC 6454 section 5: the scheme counts. But a request that looks plain may have had its TLS ended by a silent proxy.
+  const scheme = cameOverTls(request) ? 'https:' : sender.protocol
+  const own = `${scheme}//${request.host}`
+  return sender.host !== '' && URL.canParse(own) && originOf(new URL(own)) === originOf(sender)
+}
+
+// The header counts even without `trustProxy`, since it can only refuse. Its first entry is the browser's own hop.
+function cameOverTls({ protocol, headers }: FastifyRequest): boolean {
+  return protocol === 'https' || /^(https|wss)\b/i.test(String(headers['x-forwarded-proto']))
 }

@@ -1,4 +1,5 @@
 import cookiePlugin from '@fastify/cookie'
+import gatehouse from 'fastify-gatehouse'
 import t from 'tap'
 import {
   assertAllowed,
@@ -6,10 +7,12 @@ import {
   buildApp,
   claimsOf,
   collectLogs,
+  countingApp,
   failure,
   foreignToken,
   guardedApp,
   now,
+  SECRET,
   send,
   stopClock
 } from '../../support/app.js'
@@ -139,6 +142,44 @@ t.test('the cross-site check', async (t) => {
   for (const attempt of each(t, allowed)) await assertAllowed(t, app, attempt)
   for (const attempt of each(t, refused))
     t.match((await assertRefused(t, app, attempt, 'CROSS_ORIGIN')).json().message, /trustedOrigins/)
+})
+
+t.test('plain http is another origin than the TLS that a request came over', async (t) => {
+  const forwarded = (proto) => ({ 'x-forwarded-proto': proto })
+  const overTls = [
+    forwarded('https'),
+    forwarded('WSS'),
+    forwarded('https, http'),
+    { host: 'shop.test:443', ...forwarded('https') }
+  ]
+  for (const trustProxy of each(t, [true, false])) {
+    const app = await buildApp(t, { from: ['cookie'], trustedOrigins: ['http://old.test'] }, { trustProxy })
+    app.all('/', { config: { guard: true } }, app.handler)
+    for (const [method, upgrade] of each(t, [
+      ['POST', {}],
+      ['GET', { upgrade: 'websocket' }]
+    ])) {
+      const from = (origin, more) => ({
+        method,
+        headers: { host: 'shop.test', origin, ...upgrade, ...cookie(app.guard.sign({})), ...more }
+      })
+      for (const proxy of each(t, overTls)) {
+        await assertAllowed(t, app, from('https://shop.test', proxy))
+        await assertRefused(t, app, from('http://shop.test', proxy), 'CROSS_ORIGIN')
+        await assertRefused(t, app, from('http://shop.test:443', proxy), 'CROSS_ORIGIN')
+      }
+      await assertAllowed(t, app, from('http://shop.test', forwarded('http')))
+      await assertAllowed(t, app, from('https://shop.test'), 'a proxy that ends TLS and says nothing')
+      await assertAllowed(t, app, from('http://old.test', forwarded('https')))
+    }
+  }
+
+  const direct = countingApp(t)
+  direct.addHook('onRequest', async ({ socket }) => Object.assign(socket, { encrypted: true }))
+  await direct.register(gatehouse, { secret: SECRET, from: ['cookie'] })
+  direct.post('/', { config: { guard: true } }, direct.handler)
+  const headers = { host: 'shop.test', origin: 'http://shop.test', ...cookie(direct.guard.sign({})) }
+  await assertRefused(t, direct, { method: 'POST', headers }, 'CROSS_ORIGIN', "the app's own TLS")
 })
 
 t.test('sliding expiry', async (t) => {

@@ -7,7 +7,13 @@ import { keysFor, returningRequests } from './support/workload.js'
 
 const LONE_REQUESTS = 100
 const LABELS = { bare: 'bare Fastify', 'bare again': 'a second bare server', gatehouse: 'memory, this plugin' }
-const SHARED = ['Redis, by hand', 'Redis, this plugin', 'PostgreSQL, by hand', 'PostgreSQL, this plugin']
+const SHARED = [
+  'Redis, by hand',
+  'Redis, this plugin',
+  'PostgreSQL, by hand',
+  'PostgreSQL, this plugin',
+  'PostgreSQL, this plugin with prepare'
+]
 
 const databases = { Redis: await startRedis(), PostgreSQL: await startPostgres() }
 
@@ -52,7 +58,7 @@ try {
     ['Contender', 'Against bare Fastify', 'Against by hand', 'Requests per second'],
     toRows(Object.keys(rounds), (own, name) => [
       name === 'bare' ? '' : ratio(own, rounds.bare),
-      name.endsWith('this plugin') ? ratio(own, rounds[name.replace('this plugin', 'by hand')]) : '',
+      name.includes('this plugin') ? ratio(own, rounds[name.replace(/this plugin.*/, 'by hand')]) : '',
       medianRate(own, 'wall')
     ])
   )

@@ -42,18 +42,24 @@ async function byHand(app, { secret, algorithm }, cache, isRevoked) {
 
 async function openRedis(url, usage, options = {}) {
   const { Redis } = await import('ioredis')
-  class CountingRedis extends Redis {
-    sendCommand(command, stream) {
-      usage.databaseCalls++
-      return super.sendCommand(command, stream)
-    }
+  // On the class itself: the plugin takes a subclass for a wrapper, and would not batch it.
+  const { sendCommand } = Redis.prototype
+  Redis.prototype.sendCommand = function countCommand(command, stream) {
+    usage.databaseCalls++
+    return sendCommand.call(this, command, stream)
   }
-  return new CountingRedis(url, options)
+  return new Redis(url, options)
 }
 
 async function openPool(connectionString, usage) {
   const { default: pg } = await import('pg')
   return new pg.Pool({ connectionString }).on('acquire', () => usage.databaseCalls++)
+}
+
+async function onPostgres(app, { keys, postgres }, usage, options) {
+  const pool = await openPool(postgres, usage)
+  await ours(app, keys, ({ postgresStore }) => postgresStore(pool, options))
+  await pool.query('ANALYZE gatehouse_store')
 }
 
 export const contenders = {
@@ -106,11 +112,8 @@ export const contenders = {
     await client.mset(REVOKED.flatMap((id) => [`revoked:${id}`, '1']))
     await byHand(app, keys, 10_000, (jti) => client.exists(`revoked:${jti}`))
   },
-  async 'PostgreSQL, this plugin'(app, { keys, postgres }, usage) {
-    const pool = await openPool(postgres, usage)
-    await ours(app, keys, ({ postgresStore }) => postgresStore(pool))
-    await pool.query('ANALYZE gatehouse_store')
-  },
+  'PostgreSQL, this plugin': (app, settings, usage) => onPostgres(app, settings, usage, {}),
+  'PostgreSQL, this plugin with prepare': (app, settings, usage) => onPostgres(app, settings, usage, { prepare: true }),
   async 'PostgreSQL, by hand'(app, { keys, postgres }, usage) {
     const pool = await openPool(postgres, usage)
     await pool.query('CREATE TABLE IF NOT EXISTS revoked (jti text PRIMARY KEY)')

@@ -1,3 +1,5 @@
+import { AsyncResource } from 'node:async_hooks'
+
 /** How long a call waits for its turn, and how long a server may be silent before it counts as stalled. */
 export const PATIENCE_MS = 2000
 /** How long a connection may be silent before it is given up. */
@@ -51,12 +53,13 @@ export class Backpressure {
         reject(new NotSentError(this.lastError))
       }
       const timer = setTimeout(drop, PATIENCE_MS)
-      const proceed = (): void => {
+      // Another call's answer gives it its turn, and a wrapper may pick its database by the current request.
+      const proceed = AsyncResource.bind((): void => {
         clearTimeout(timer)
         // A busy event loop may deliver an answer before a timer that is overdue.
         if (performance.now() > deadline) drop()
         else resolve(this.#send(call))
-      }
+      })
       this.#waiting.add(proceed)
       this.#startWaiting()
     })

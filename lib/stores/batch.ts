@@ -13,16 +13,12 @@ interface Read {
 interface BatcherOptions {
   /** Asks the store, and rejects an answer of the wrong shape. */
   get(keys: readonly string[]): Promise<Values>
-  /** What the store says that it can take. Without it, the size is learnt. */
-  keysPerRead: number | undefined
+  keysPerRead: number
   timeoutMs: number
   failure(cause: unknown): Error
   timeout(): Error
 }
 
-const DEFAULT_KEYS_PER_READ = 100
-/** How long batches stay small after a large one failed, which may have been chance. */
-const CAUTION_MS = 60_000
 const NO_ENTRIES: readonly Values[] = [[], [null], [null, null]]
 
 const isNull = (value: string | null): boolean => value === null
@@ -37,16 +33,13 @@ export class ReadBatcher {
   /** Each distinct key of the unsent reads, and its place in the answer. */
   #places = new Map<string, number>()
   #isScheduled = false
-  #limit: number
-  #cautiousUntil = 0
 
   constructor(options: BatcherOptions) {
     this.#options = options
-    this.#limit = options.keysPerRead ?? DEFAULT_KEYS_PER_READ
   }
 
   get(keys: readonly string[]): Promise<Values> {
-    if (this.#places.size + keys.length > this.#limit) this.#flush()
+    if (this.#places.size + keys.length > this.#options.keysPerRead) this.#flush()
     const places = this.#places
     for (const key of keys) if (!places.has(key)) places.set(key, places.size)
     if (!this.#isScheduled) {
@@ -61,24 +54,14 @@ export class ReadBatcher {
   readonly #endTurn = (): void => {
     this.#isScheduled = false
     this.#flush()
-    if (this.#cautiousUntil !== 0 && performance.now() > this.#cautiousUntil) {
-      this.#cautiousUntil = 0
-      this.#limit = DEFAULT_KEYS_PER_READ
-    }
   }
 
   #flush(): void {
     if (this.#reads.length === 0) return
-    const batch = new SentBatch(this.#reads, this.#places, this.#options, this.#shrinkBelow)
+    const batch = new SentBatch(this.#reads, this.#places, this.#options)
     this.#reads = []
     this.#places = new Map()
     batch.send()
-  }
-
-  readonly #shrinkBelow = (size: number): void => {
-    if (this.#options.keysPerRead !== undefined) return
-    this.#limit = Math.min(this.#limit, Math.floor(size / 2))
-    this.#cautiousUntil = performance.now() + CAUTION_MS
   }
 }
 
@@ -88,32 +71,17 @@ class SentBatch {
   #reads: readonly Read[]
   readonly #places: ReadonlyMap<string, number>
   readonly #options: BatcherOptions
-  readonly #onTooLarge: (size: number) => void
   #timer: NodeJS.Timeout | undefined
-  /** Whether there is a smaller question left to ask. */
-  readonly #canSplit: boolean
-  #wasSplit = false
 
-  constructor(
-    reads: readonly Read[],
-    places: ReadonlyMap<string, number>,
-    options: BatcherOptions,
-    onTooLarge: (size: number) => void
-  ) {
+  constructor(reads: readonly Read[], places: ReadonlyMap<string, number>, options: BatcherOptions) {
     this.#reads = reads
     this.#places = places
     this.#options = options
-    this.#onTooLarge = onTooLarge
-    this.#canSplit = reads.some(({ keys }) => keys.length < places.size)
   }
 
   send(): void {
-    const { get, keysPerRead, timeoutMs } = this.#options
-    // A store that has not said what it can take may be fetching the keys one after another.
-    const mayBeTooLarge = this.#canSplit && keysPerRead === undefined
-    this.#timer = mayBeTooLarge
-      ? setTimeout(() => this.#splitAtHalfTime(), timeoutMs / 2)
-      : setTimeout(() => this.#rejectAll(this.#options.timeout), timeoutMs)
+    const { get, timeout, timeoutMs } = this.#options
+    this.#timer = setTimeout(() => this.#rejectAll(timeout), timeoutMs)
     get([...this.#places.keys()]).then(
       (values) => this.#resolveAll(values),
       (cause: unknown) => this.#recover(cause)
@@ -135,39 +103,21 @@ class SentBatch {
     for (const { reject } of this.#finish()) reject(createError())
   }
 
+  // One damaged entry must not fail the requests that do not need it.
   #recover(cause: unknown): void {
-    if (this.#wasSplit) return
-    if (this.#canSplit && !(cause instanceof NotSentError)) this.#split()
-    else this.#rejectAll(() => this.#options.failure(cause))
-  }
-
-  #splitAtHalfTime(): void {
-    this.#timer = setTimeout(() => this.#rejectAll(this.#options.timeout), this.#options.timeoutMs / 2)
-    if (!this.#wasSplit) this.#split()
-  }
-
-  // One bad key, or a store that takes only a few, must not fail the requests that it would have served alone.
-  #split(): void {
-    this.#wasSplit = true
-    let unsettled = this.#reads.length
-    let allWorked = true
-    const countDown = (): void => {
-      if (--unsettled > 0 || this.#finish().length === 0) return
-      if (allWorked) this.#onTooLarge(this.#places.size)
+    const { get, failure } = this.#options
+    const canSplit = this.#reads.some(({ keys }) => keys.length < this.#places.size)
+    if (!canSplit || cause instanceof NotSentError) {
+      this.#rejectAll(() => failure(cause))
+      return
     }
-    for (const index of this.#reads.keys()) {
-      this.#options.get((this.#reads[index] as Read).keys).then(
-        (values) => {
-          this.#reads[index]?.resolve(values)
-          countDown()
-        },
-        (cause: unknown) => {
-          allWorked = false
-          this.#reads[index]?.reject(this.#options.failure(cause))
-          countDown()
-        }
+    const retries = this.#reads.map(({ keys }, index) =>
+      get(keys).then(
+        (values) => this.#reads[index]?.resolve(values),
+        (ownCause: unknown) => this.#reads[index]?.reject(failure(ownCause))
       )
-    }
+    )
+    Promise.all(retries).then(() => this.#finish())
   }
 
   #finish(): readonly Read[] {

@@ -1,13 +1,17 @@
-import { readFields } from '../options.js'
+import { readBoolean, readFields } from '../options.js'
 import { Backpressure } from './backpressure.js'
+import { askForBatches } from './batching.js'
 import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
+import { digest } from './entries.js'
 import { checkDatabase, connectionTo, type Database } from './postgres/connection.js'
 import { SWEEP_BATCH, statementsFor } from './postgres/statements.js'
-import type { Count, Store } from './store.js'
+import { type Count, KEYS_PER_CHECK, type Store } from './store.js'
 
 interface PostgresStoreOptions {
   /** `name` or `schema.name`, taken with its case; `gatehouse_store` by default. */
   table?: string | undefined
+  /** Reads by prepared statements, which is quicker. Not behind a pooler that lacks support for them. */
+  prepare?: boolean | undefined
 }
 
 type Row = { value?: unknown; ttl?: unknown } | null | undefined
@@ -30,9 +34,12 @@ const PREPARATION_PATIENCE_MS = 2000
  */
 export function postgresStore(db: Database, options: PostgresStoreOptions = {}): Store {
   checkDatabase(db)
-  readFields(options, 'The options of postgresStore()', ['table'])
+  readFields(options, 'The options of postgresStore()', ['table', 'prepare'])
   const { table = 'gatehouse_store' } = options
   const sql = statementsFor(table)
+  // Named by their text, so that two stores on one pool cannot mistake each other's.
+  const prepared = readBoolean(options.prepare, 'postgresStore: "prepare"', false) ? [sql.get, sql.getFew] : []
+  const names = new Map(prepared.map((text) => [text, `gatehouse_${digest(text)}`]))
   const connection = connectionTo(db)
   const backpressure = new Backpressure({
     limit: MAX_SENT_CALLS,
@@ -64,7 +71,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
   }
 
   async function query(text: string, values: unknown[]): Promise<Row> {
-    const rows = (await connection.query(text, values))?.rows
+    const rows = (await connection.query(text, values, names.get(text)))?.rows
     if (!Array.isArray(rows) || rows.length !== 1) throw malformedAnswer()
     return rows[0] as Row
   }
@@ -98,12 +105,14 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
     return run(sql.update, [key, expected, next, finiteOrNull(ttl)])
   }
 
-  return {
-    keysPerRead: KEYS_PER_READ,
+  const store: Store = {
     ready,
 
     async get(keys): Promise<(string | null)[]> {
-      return parseValues((await run(sql.get, [keys]))?.value, keys.length)
+      if (keys.length < 2 || keys.length > KEYS_PER_CHECK) {
+        return parseValues((await run(sql.get, [keys]))?.value, keys.length)
+      }
+      return pickValues((await run(sql.getFew, [keys[0], keys[1], keys.at(-1)]))?.value, keys)
     },
 
     async swap(key, expected, next, ttl): Promise<boolean> {
@@ -118,11 +127,20 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
       return { value: parseWhole(row?.value), ttl: parseTtl(row?.ttl) }
     }
   }
+  return askForBatches(store, connection.isStock ? KEYS_PER_READ : 1)
 }
 
 function parseValues(json: unknown, count: number): (string | null)[] {
   const values: unknown = typeof json === 'string' && json.startsWith('[') ? JSON.parse(json) : undefined
   if (!areValues(values, count)) throw malformedAnswer()
+  return values
+}
+
+function pickValues(json: unknown, keys: readonly string[]): (string | null)[] {
+  if (typeof json !== 'string' || !json.startsWith('{')) throw malformedAnswer()
+  const found: Record<string, unknown> = JSON.parse(json)
+  const values = keys.map((key) => (Object.hasOwn(found, key) ? found[key] : null))
+  if (!areValues(values, keys.length)) throw malformedAnswer()
   return values
 }
 

@@ -1,9 +1,10 @@
 import { configError } from '../errors.js'
 import { readFields } from '../options.js'
+import { askForBatches } from './batching.js'
 import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
 import { hasHashTag, keyByKey, togetherUnlessMoving } from './redis/cluster.js'
-import { checkClient, connectionTo, type RedisClient } from './redis/connection.js'
-import { GET, INCREMENT, SWAP } from './redis/scripts.js'
+import { checkClient, connectionTo, isStockClient, type RedisClient } from './redis/connection.js'
+import { INCREMENT, SWAP } from './redis/scripts.js'
 import type { Count, Store } from './store.js'
 
 interface RedisStoreOptions {
@@ -32,16 +33,14 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
 
   async function read(keys: readonly string[]): Promise<(string | null)[]> {
     const prefixed = keys.map((key) => prefix + key)
-    const reply = await connection.read(GET, prefixed)
+    const reply = await connection.get(prefixed)
     if (areValues(reply, keys.length)) return reply
     const values = toList(reply, keys.length)
     if (!areValues(values, keys.length)) throw malformedAnswer()
     return values
   }
 
-  return {
-    // Over many slots a batch would save no command, and one node that is down would fail all of it.
-    keysPerRead: isSpread ? 1 : KEYS_PER_READ,
+  const store: Store = {
     ready: () => connection.ready(),
     get: isSpread ? keyByKey(read) : connection.isCluster ? togetherUnlessMoving(read) : read,
 
@@ -58,6 +57,8 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
       return { value: parseWhole(value), ttl: parseTtl(left) }
     }
   }
+  // Over many slots a batch would save no command, and one node that is down would fail all of it.
+  return askForBatches(store, isSpread || !isStockClient(client) ? 1 : KEYS_PER_READ)
 }
 
 function toList(reply: unknown, length: number): unknown[] {

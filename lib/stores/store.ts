@@ -1,6 +1,9 @@
 /** A value, now or later. */
 export type MaybePromise<T> = T | Promise<T>
 
+/** What checking one token reads at most, and so what any store must take. */
+export const KEYS_PER_CHECK = 3
+
 /** A counter after a change. */
 export interface Count {
   value: number
@@ -29,8 +32,8 @@ export interface Store {
   /** Prepares the store at start-up. After a failure here, later calls must recover by themselves. */
   ready?(): Promise<void>
   /**
-   * The most keys that `get` is given when the reads of several requests are joined; 1 keeps them apart. One
-   * token's keys, up to three, always go together. Without it a batch has up to 100, or fewer if those fail.
+   * Asks for the reads of several requests in one `get`, of up to this many keys. Set it only if no method depends
+   * on the request that calls it. One token's keys, up to three, always go together.
    */
   readonly keysPerRead?: number | undefined
 }

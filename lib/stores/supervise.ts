@@ -1,23 +1,20 @@
-import { types } from 'node:util'
-import { configError } from '../errors.js'
 import { ReadBatcher, type Values } from './batch.js'
+import { keysPerReadOf } from './batching.js'
 import { CircuitBreaker } from './breaker.js'
 import { areValues, malformedAnswer } from './checks.js'
 import { askInTime, failed, timedOut } from './deadline.js'
 import { isMemoryStore } from './memory.js'
-import type { MaybePromise, Store } from './store.js'
+import { KEYS_PER_CHECK, type MaybePromise, type Store } from './store.js'
 
 const WHO = 'The token store'
-/** What checking one token reads at most, and so what any store must take. */
-const KEYS_PER_CHECK = 3
 
 /**
- * The store as the plugin uses it: reads are batched, and each call gives a well-formed answer in time or
- * throws a 503. Its promises are native ones.
+ * The store as the plugin uses it: reads are batched if it asks for that, and each call gives a well-formed answer in
+ * time or throws a 503. Its promises are native ones.
  */
 export function supervise(store: Store, timeoutMs: number): Store {
   if (isMemoryStore(store)) return store
-  const keysPerRead = readKeysPerRead(store.keysPerRead)
+  const keysPerRead = keysPerReadOf(store)
   const breaker = new CircuitBreaker(timeoutMs)
 
   // The store may be the app's own, and an answer of the wrong shape must not read as "not revoked".
@@ -45,18 +42,14 @@ export function supervise(store: Store, timeoutMs: number): Store {
     failure: (cause) => failed(WHO, cause),
     timeout: () => timedOut(WHO)
   })
-  // A store that answers at once gains nothing from a batch, and its requests need no promise.
-  let answersLater = types.isAsyncFunction(store.get)
 
   function get(keys: readonly string[]): MaybePromise<Values> {
     if (keys.length > KEYS_PER_CHECK) return getInPieces(keys, get)
-    if (answersLater && keysPerRead !== 1) return batcher.get(keys)
-    const values = askInTime(WHO, timeoutMs, () => read(keys))
-    answersLater = values instanceof Promise
-    return values
+    return keysPerRead > 1 ? batcher.get(keys) : askInTime(WHO, timeoutMs, () => read(keys))
   }
 
   return {
+    keysPerRead,
     get,
     swap: (key, expected, next, ttl) =>
       askInTime(WHO, timeoutMs, () =>
@@ -81,9 +74,4 @@ async function getInPieces(keys: readonly string[], get: Store['get']): Promise<
     get(keys.slice(index * KEYS_PER_CHECK, (index + 1) * KEYS_PER_CHECK))
   )
   return (await Promise.all(pieces)).flat()
-}
-
-function readKeysPerRead(value: unknown): number | undefined {
-  if (value === undefined || (Number.isSafeInteger(value) && (value as number) > 0)) return value as number | undefined
-  throw configError('store.keysPerRead must be a whole number above zero')
 }

@@ -2,7 +2,9 @@ import { Cluster } from 'ioredis'
 import { createCluster } from 'redis'
 
 export function closeAfter(t, client) {
-  t.teardown(() => ('status' in client ? client.disconnect() : client.isOpen && client.destroy()))
+  t.teardown(() =>
+    'status' in client ? client.disconnect() : client.isOpen && (client.destroy ?? client.disconnect).call(client)
+  )
   return client
 }
 

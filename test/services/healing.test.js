@@ -5,9 +5,9 @@ import { Redis } from 'ioredis'
 import pg from 'pg'
 import { createClient } from 'redis'
 import t from 'tap'
-import { assertRefused, guardedApp, send } from '../support/app.js'
+import { assertAllowed, assertRefused, failure, guardedApp, send } from '../support/app.js'
 import { eventually } from '../support/eventually.js'
-import { startPostgres, startRedis, startRedisCluster } from '../support/services.js'
+import { findFreePort, startPostgres, startRedis, startRedisCluster } from '../support/services.js'
 import { closeAfter, clusterClients } from './clients.js'
 import { startProxy } from './proxy.js'
 
@@ -82,6 +82,32 @@ for (const [name, setUp] of Object.entries(setups)) {
     t.test(`service returns on ${name} after ${fault}`, async (t) => {
       const { proxies, store } = await setUp(t)
       await assertHeals(t, store, (knock) => cause(proxies, knock))
+    })
+  }
+}
+
+const connectors = { ioredis: (url) => new Redis(url), redis: (url) => createClient({ url }) }
+for (const [name, create] of Object.entries(connectors)) {
+  for (const traffic of ['reads', 'writes']) {
+    t.test(`${name} follows a failover that leaves it on a replica, with only ${traffic}`, async (t) => {
+      const servers = await Promise.all([startRedis(), startRedis()])
+      const [former, next] = servers
+      const proxy = await startProxy(t, former.url)
+      const app = await guardedApp(t, { store: redisStore(closeAfter(t, create(proxy.url))) })
+      const elsewhere = await guardedApp(t, { store: redisStore(closeAfter(t, create(next.url))) })
+      const admin = closeAfter(t, new Redis(former.url))
+      const token = app.guard.sign({ sub: 'ada' })
+      if (traffic === 'reads') await assertAllowed(t, app, token)
+      // It never reaches its new primary, and so never learns of the revocation.
+      await admin.replicaof('127.0.0.1', await findFreePort())
+      proxy.moveTo(next.url)
+      await elsewhere.guard.revoke(token)
+      if (traffic === 'reads') await assertRefused(t, app, token, 'UNAVAILABLE')
+      else await t.rejects(app.guard.issue({ sub: 'bob' }), failure('UNAVAILABLE'))
+      if (traffic === 'writes') await eventually(() => app.guard.issue({ sub: 'bob' }), PROMISED_MS)
+      await eventually(async () => (await send(app, token)).statusCode === 401, PROMISED_MS)
+      await assertRefused(t, app, token, 'TOKEN_REVOKED')
+      await Promise.all(servers.map((server) => server.close()))
     })
   }
 }

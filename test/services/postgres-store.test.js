@@ -17,6 +17,8 @@ function openPool(t, user = 'postgres', options = {}) {
 
 await t.test('conformance', (t) => conformance(t, () => postgresStore(openPool(t))))
 
+await t.test('conformance, prepared', (t) => conformance(t, () => postgresStore(openPool(t), { prepare: true })))
+
 await t.test('many may create the table at once', async (t) => {
   const pools = Array.from({ length: 8 }, () => openPool(t))
   for (let round = 0; round < 10; round++) {
@@ -82,21 +84,31 @@ await t.test('a single client is refused, connected or not', async (t) => {
   checkedOut.release()
 })
 
-await t.test('a transaction that the app left open in the pool takes in no write, and is not disturbed', async (t) => {
-  const pool = openPool(t, 'postgres', { max: 2 })
-  const store = postgresStore(pool, { table: 'apart' })
-  await store.ready()
-  await pool.query('BEGIN')
-  t.equal(await store.swap('a', null, '1', Infinity), true)
-  const inTransaction = await pool.connect()
-  t.equal(inTransaction.getTransactionStatus(), 'T')
-  const other = await pool.connect()
-  inTransaction.release()
-  await t.rejects(store.swap('b', null, '1', Infinity), /inside a transaction/)
-  await pool.query('ROLLBACK')
-  other.release()
-  t.strictSame(await store.get(['a', 'b']), ['1', null])
-})
+const shapes = {
+  'a pool': [2, (pool) => pool],
+  'a pool whose max is text': ['2', (pool) => pool],
+  'a wrapper that names its pool': [2, (pool) => ({ pool, query: (text, values) => pool.query(text, values) })]
+}
+for (const [index, [shape, [max, wrap]]] of Object.entries(shapes).entries()) {
+  await t.test(
+    `a transaction that the app left open in ${shape} takes in no write, and is not disturbed`,
+    async (t) => {
+      const pool = openPool(t, 'postgres', { max })
+      await pool.query('BEGIN')
+      await pool.query("SET LOCAL application_name = 'in a transaction'")
+      const store = postgresStore(wrap(pool), { table: `apart_${index}` })
+      t.equal(await store.swap('a', null, '1', Infinity), true)
+      const inTransaction = await pool.connect()
+      t.match((await inTransaction.query('SHOW application_name')).rows, [{ application_name: 'in a transaction' }])
+      const other = await pool.connect()
+      inTransaction.release()
+      await t.rejects(store.swap('b', null, '1', Infinity), /inside a transaction/)
+      await pool.query('ROLLBACK')
+      other.release()
+      t.strictSame(await store.get(['a', 'b']), ['1', null])
+    }
+  )
+}
 
 await t.test('outages', (t) => outages(t, server, postgresStore(openPool(t)), { maxSent: 32 }))
 

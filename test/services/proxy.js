@@ -6,8 +6,9 @@ export async function startProxy(t, url) {
   const links = new Set()
   let isSwallowing = false
   let doomedText
+  let target = url
   const server = createServer((near) => {
-    const far = connect(new URL(url).port, '127.0.0.1')
+    const far = connect(new URL(target).port, '127.0.0.1')
     const link = { isSilent: isSwallowing, isDoomed: false, cut }
     function cut() {
       links.delete(link)
@@ -39,6 +40,10 @@ export async function startProxy(t, url) {
     port,
     url: Object.assign(new URL(url), { port }).href,
     cutAll,
+    /** New connections go to another server, and open ones stay where they are. */
+    moveTo(otherUrl) {
+      target = otherUrl
+    },
     /** The connections that are open now carry nothing any more, and are never closed. */
     silence() {
       for (const link of links) link.isSilent = true

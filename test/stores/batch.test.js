@@ -9,7 +9,7 @@ import { mockTimeouts, never } from './timers.js'
 const times = (count, value) => Array(count).fill(value)
 
 /** An app on a store of its own. `reads` has the keys of each `get`, and `answer(values, keys)` decides what it gives. */
-async function setUp(t, { keysPerRead, ...options } = {}) {
+async function setUp(t, { keysPerRead = 100, ...options } = {}) {
   const memory = memoryStore()
   const world = { reads: [], answer: (values) => values }
   const get = async (keys) => {
@@ -77,9 +77,9 @@ t.test('a lone check waits for no timer', async (t) => {
   t.strictSame(await verify(tokens(1)), ['user0'])
 })
 
-t.test("a batch has at most 100 keys, or the store's keysPerRead, and a token's keys stay together", async (t) => {
+t.test("a batch has at most the store's keysPerRead, and a token's keys stay together", async (t) => {
   for (const [keysPerRead, count, sizes] of each(t, [
-    [undefined, 120, [100, 100, 40]],
+    [100, 120, [100, 100, 40]],
     [200, 120, [200, 40]],
     [5, 5, [4, 4, 2]],
     [1, 3, [2, 2, 2]]
@@ -93,12 +93,12 @@ t.test("a batch has at most 100 keys, or the store's keysPerRead, and a token's 
   }
 })
 
-t.test('a store is batched from its first late answer, and never while it answers at once', async (t) => {
+t.test('a store that does not ask for batches gets none, however it answers', async (t) => {
   for (const [wrap, sizes] of each(t, [
     [(values) => values, [2, 2, 2]],
-    [(values) => Promise.resolve(values), [2, 4]],
+    [(values) => Promise.resolve(values), [2, 2, 2]],
     // biome-ignore lint/suspicious/noThenProperty: the answer of a query builder
-    [(values) => ({ then: (resolve) => resolve(values) }), [2, 4]]
+    [(values) => ({ then: (resolve) => resolve(values) }), [2, 2, 2]]
   ])) {
     const memory = memoryStore()
     const get = t.captureFn((keys) => wrap(memory.get(keys)))
@@ -121,24 +121,7 @@ t.test('a key that the store fails on fails only the checks that read it', async
   }
 })
 
-t.test('a store that takes only a few keys serves everyone, and gets smaller batches for a minute', async (t) => {
-  const passTime = fastForward(t)
-  for (const refuse of each(t, [() => Promise.reject(new Error('too many')), (values) => values.slice(0, 5)])) {
-    const world = await setUp(t)
-    const tokens = world.tokens(8)
-    await world.app.guard.revoke(tokens[7])
-    world.answer = (values) => (values.length > 5 ? refuse(values) : values)
-    const largestRead = async () => {
-      t.strictSame(await world.verify(tokens), [...users(7), 'TOKEN_REVOKED'])
-      return Math.max(...world.takeSizes())
-    }
-    t.strictSame([await largestRead(), await largestRead(), await largestRead()], [16, 8, 4])
-    passTime(61_000)
-    t.strictSame([await largestRead(), await largestRead()], [4, 16])
-  }
-})
-
-t.test('a store that names its keysPerRead keeps its batches after a failure', async (t) => {
+t.test('a store keeps its batches after a failure', async (t) => {
   const world = await setUp(t, { keysPerRead: 100 })
   world.answer = (values) => (values.length > 2 ? Promise.reject(new Error()) : values)
   for (let round = 0; round < 2; round++) {
@@ -148,7 +131,7 @@ t.test('a store that names its keysPerRead keeps its batches after a failure', a
 })
 
 t.test('a long read, as for a list of logins, is cut to what the store takes', async (t) => {
-  for (const keysPerRead of each(t, [undefined, 1, 6])) {
+  for (const keysPerRead of each(t, [100, 1, 6])) {
     const world = await setUp(t, { keysPerRead, listLogins: true })
     const { guard } = world.app
     world.answer = (values) => (values.length > 6 ? Promise.reject(new Error('too many')) : values)
@@ -160,20 +143,10 @@ t.test('a long read, as for a list of logins, is cut to what the store takes', a
   }
 })
 
-t.test('a store that is slow with many keys is asked for each check at half time', async (t) => {
-  const world = await setUp(t)
-  const tick = mockTimeouts(t)
-  world.answer = (values) => (values.length > 3 ? never() : values)
-  const outcomes = world.verify(world.tokens(3))
-  await tick(1000)
-  t.strictSame(await outcomes, users(3))
-  t.strictSame(world.takeSizes(), [6, 2, 2, 2])
-})
-
 t.test('a batch that hangs is a 503 at storeTimeout, and the next one is served', async (t) => {
   const tick = mockTimeouts(t)
   for (const [keysPerRead, sizes] of each(t, [
-    [undefined, [4, 2, 2]],
+    [1, [2, 2]],
     [100, [4]]
   ])) {
     const world = await setUp(t, { keysPerRead })

@@ -43,6 +43,12 @@ t.test('a malformed answer is an error, never an absent entry', async (t) => {
   }
 })
 
+t.test("a malformed answer to a token's keys is an error too", async (t) => {
+  for (const value of each(t, [undefined, null, '', 'null', '[null,null]', '{"a":1}', {}])) {
+    await t.rejects(postgresStore({ query: async () => ({ rows: [{ value }] }) }).get(['a', 'b']), /malformed/)
+  }
+})
+
 t.test('one call that hangs for good does not stop the others', async (t) => {
   const store = postgresStore({
     query: async (_, values) => (values?.[0] === 'stuck' ? never() : { rows: [{ value: '1' }] })

@@ -88,12 +88,34 @@ t.test('a batch that was never sent is not asked again check by check', async (t
   const client = ioredis({ eval: async (_script, _count, ...keys) => keys.map(() => null) })
   const store = redisStore(client)
   const get = t.captureFn(store.get)
-  const { guard } = await buildApp(t, { store: { ...store, get } })
+  const { guard } = await buildApp(t, { store: { ...store, get, keysPerRead: 100 } })
   const verify = (sub) => guard.verify(guard.sign({ sub }))
   await verify('ada')
   client.status = 'end'
   await Promise.all(['ada', 'bob'].map((sub) => t.rejects(verify(sub), failure('UNAVAILABLE'))))
   t.equal(get.calls.length, 2)
+})
+
+t.test('a connection to a primary that has become a replica is refused, and replaced', async (t) => {
+  const tick = mockTimeouts(t)
+  for (const [answer, call] of each(t, [
+    [async () => [null, Buffer.from('replica')], (store) => store.get(['a'])],
+    [failing("READONLY You can't write against a read only replica."), (store) => store.swap('a', null, '1', 1000)],
+    [failing('MASTERDOWN Link with MASTER is down'), (store) => store.get(['a'])]
+  ])) {
+    const client = ioredis({ eval: async () => [null] })
+    const store = redisStore(client)
+    await store.get(['a'])
+    client.eval = answer
+    await t.rejects(call(store), /READONLY|MASTERDOWN/)
+    await tick(10_000)
+    t.strictSame(client.calls, ['disconnect(true)'])
+  }
+})
+
+t.test('a client that has only ever met a replica reads from it', async (t) => {
+  const store = redisStore(ioredis({ eval: async () => [null, '1', 'replica'] }))
+  for (let read = 0; read < 2; read++) t.strictSame(await store.get(['a', 'b']), [null, '1'])
 })
 
 t.test('a reply that the client maps to Buffers is text', async (t) => {

@@ -2,7 +2,8 @@ import { setTimeout as sleep } from 'node:timers/promises'
 import { cached } from '../../cached.js'
 import { configError } from '../../errors.js'
 import { PATIENCE_MS } from '../backpressure.js'
-import { isPool, PoolConnection } from './pool.js'
+import { hasStockMethod } from '../batching.js'
+import { findPool, isTooOld, PoolConnection } from './pool.js'
 
 /** What the store needs of a `pg` pool or of PGlite. */
 export interface Database {
@@ -12,7 +13,10 @@ export interface Database {
 
 /** Runs statements outside any transaction of the app's, whose rollback would undo a revocation. */
 export interface Connection {
-  query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }>
+  /** False for whatever could send a statement elsewhere, depending on the request. */
+  readonly isStock: boolean
+  /** With a `name`, a pool prepares the statement. */
+  query(text: string, values?: unknown[], name?: string): Promise<{ rows: unknown[] }>
   heal?(): Promise<void>
 }
 
@@ -38,6 +42,13 @@ export function checkDatabase(db: Database): void {
   }
   // PGlite's, inside `db.transaction()`.
   if ('rollback' in db) throw configError('postgresStore: pass a pg pool or PGlite itself, not a transaction')
+  const pool = findPool(db)
+  if (pool !== undefined && isTooOld(pool)) {
+    throw configError('postgresStore: this pg is too old. It needs pg 8.0.3 or later, and 8.21 for pg.native')
+  }
+  if ('execProtocol' in db && !('isInTransaction' in db)) {
+    throw configError('postgresStore: this PGlite is too old. It needs @electric-sql/pglite 0.2.6 or later')
+  }
 }
 
 export function connectionTo(db: Database): Connection {
@@ -47,9 +58,13 @@ export function connectionTo(db: Database): Connection {
 function createConnection(db: Database): Connection {
   // Without a listener, a pool ends the process when an idle connection breaks. It reconnects by itself.
   db.on?.('error', () => {})
-  if (isPool(db)) return new PoolConnection(db)
-  if ('isInTransaction' in db) return { query: (text, values) => queryBetweenTransactions(db as PGlite, text, values) }
-  return { query: (text, values) => db.query(text, values) }
+  const pool = findPool(db)
+  if (pool !== undefined) return new PoolConnection(pool, db)
+  if (!('isInTransaction' in db)) return { isStock: false, query: (text, values) => db.query(text, values) }
+  return {
+    isStock: hasStockMethod(db, 'query', 'transaction'),
+    query: (text, values) => queryBetweenTransactions(db as PGlite, text, values)
+  }
 }
 
 // PGlite has one session. It holds other queries back during `transaction()`, but not after a plain BEGIN.

@@ -1,75 +1,146 @@
 import { GIVE_UP_MS, NotSentError, PATIENCE_MS, pause } from '../backpressure.js'
+import { hasStockMethod } from '../batching.js'
+
+type Answer = Promise<{ rows: unknown[] }>
+
+interface Queryable {
+  query(text: string, values?: unknown[]): Answer
+}
 
 interface PoolClient {
-  query(text: string, values: unknown[] | undefined): Promise<{ rows: unknown[] }>
+  query(statement: string | { name: string; text: string }, values?: unknown[]): Answer
   release(destroy?: boolean): void
   on(event: 'error', listener: () => void): unknown
   off(event: 'error', listener: () => void): this
-  /** 'I' outside a transaction. Older versions of `pg` lack it. */
+  /** 'I' outside a transaction. Before 8.21, `pg` lacks it. */
   getTransactionStatus?(): string | null
   readonly _connected?: boolean
-  readonly connection?: { readonly stream?: { destroy(): void } }
+  readonly connection?: {
+    readonly stream?: { destroy(): void }
+    on(event: 'readyForQuery', listener: (message: { status: string }) => void): unknown
+  }
 }
 
-/** The members that begin with `_`, and changing `options`, are not documented. Without them, only `heal` is lost. */
+/** The members that begin with `_`, and changing `options`, are not documented. Without them, `heal` and batching are lost. */
 interface Pool {
   connect(): Promise<PoolClient>
-  on(event: 'release', listener: () => void): unknown
+  on(event: 'acquire', listener: (client: PoolClient) => void): unknown
+  on(event: 'error', listener: () => void): unknown
   readonly totalCount: number
   readonly idleCount: number
   readonly waitingCount: number
-  readonly options: { max: number }
+  /** `pg` keeps `max` as it was given, and from the environment that is text. */
+  readonly options: { max: number | string; readonly maxUses?: number }
+  readonly Client?: { readonly prototype: object }
   readonly _clients?: readonly PoolClient[]
 }
 
-export function isPool(db: object): db is Pool {
-  const { connect, totalCount, options } = db as Partial<Pool>
-  return typeof connect === 'function' && typeof totalCount === 'number' && typeof options?.max === 'number'
+/** `db` itself, or the pool that it names, as `app.pg` of @fastify/postgres does. */
+export function findPool(db: object): Pool | undefined {
+  // Not a getter, which may need a request.
+  const named: unknown = Object.getOwnPropertyDescriptor(db, 'pool')?.value
+  return [db, named].find((candidate): candidate is Pool => {
+    const { connect, on, totalCount, options } = (candidate ?? {}) as Partial<Pool>
+    return typeof connect === 'function' && typeof on === 'function' && typeof totalCount === 'number' && !!options?.max
+  })
+}
+
+/** A pool of `pg` 7 has no `maxUses`, and a client of `pg.native` before 8.21 cannot tell if it is in a transaction. */
+export function isTooOld({ options, Client, _clients }: Pool): boolean {
+  const client = Client?.prototype ?? {}
+  if ('_hasActiveQuery' in client && !('getTransactionStatus' in client)) return true
+  return _clients !== undefined && options.maxUses === undefined
 }
 
 const ignore = (): void => {}
 
 /** A `pg` pool, which by default waits for ever: for an answer, for a handshake, and for a free connection. */
 export class PoolConnection {
+  readonly isStock: boolean
   readonly #pool: Pool
-  #releases = 0
+  /** The app's own `query`, where it has put one before the pool's. It decides where a statement goes. */
+  readonly #wrapper: Queryable | undefined
+  /** What the server last said to each client of an older `pg`. */
+  readonly #statuses = new WeakMap<PoolClient, string>()
+  #checkouts = 0
+  #checkoutsInTransaction = 0
   /** Whether the app's own queries hold every connection, and none comes back. */
   #isStuck = false
 
-  constructor(pool: Pool) {
+  constructor(pool: Pool, db: Queryable) {
     this.#pool = pool
-    pool.on('release', () => {
-      this.#releases++
+    this.#wrapper = hasStockMethod(db, 'query', '_pulseQueue') ? undefined : db
+    this.isStock = this.#wrapper === undefined && hasStockMethod(db, 'connect', '_pulseQueue')
+    if (pool !== (db as object)) pool.on('error', ignore)
+    pool.on('acquire', (client) => {
+      this.#checkouts++
+      if (this.#isInTransaction(client)) this.#checkoutsInTransaction++
     })
   }
 
-  async query(text: string, values?: unknown[]): Promise<{ rows: unknown[] }> {
+  async query(text: string, values?: unknown[], name?: string): Answer {
     const pool = this.#pool
+    // A wrapper may never use the pool that it shows, so it makes the connections itself.
+    if (this.#wrapper !== undefined && pool.idleCount === 0) return this.#runThrough(this.#wrapper, text, values)
     const askedAt = performance.now()
     const client = await this.#connect()
     // Without a listener, a connection that breaks while it is checked out ends the process. Its query rejects too.
     client.on('error', ignore)
     const isLate = performance.now() - askedAt > GIVE_UP_MS
-    if (!isLate && (client.getTransactionStatus?.() ?? 'I') === 'I') return run(client, text, values)
-    try {
-      if (isLate) throw new NotSentError()
-      // The app left a transaction open here, as `pool.query('BEGIN')` does. It is held, so that the pool gives another.
-      if (pool.idleCount > 0 || pool.totalCount < pool.options.max) return await this.query(text, values)
-      throw new Error("Every free connection of the pool is inside a transaction of the app's")
-    } finally {
-      client.off('error', ignore).release()
+    if (client.getTransactionStatus === undefined && !this.#statuses.has(client)) await this.#followStatus(client)
+    if (isLate || this.#isInTransaction(client)) {
+      try {
+        if (isLate) throw new NotSentError()
+        // The app left a transaction open here, as `pool.query('BEGIN')` does. It is held, so that the pool gives another.
+        if (pool.idleCount > 0 || this.#hasRoom()) return await this.query(text, values, name)
+        throw new Error("Every free connection of the pool is inside a transaction of the app's")
+      } finally {
+        giveBack(client)
+      }
     }
+    if (this.#wrapper !== undefined) {
+      // The pool hands out first what came back last.
+      giveBack(client)
+      return this.#runThrough(this.#wrapper, text, values)
+    }
+    const answer = await ask(client, name === undefined ? text : { name, text }, values)
+    // A BEGIN that the app did not wait for was ahead in the client's queue.
+    const hasJoined = this.#isInTransaction(client)
+    giveBack(client)
+    if (hasJoined) throw joinedTransaction()
+    return answer
+  }
+
+  async #runThrough(wrapper: Queryable, text: string, values: unknown[] | undefined): Answer {
+    const before = this.#checkoutsInTransaction
+    const answer = await wrapper.query(text, values)
+    if (this.#checkoutsInTransaction !== before) throw joinedTransaction()
+    return answer
+  }
+
+  #isInTransaction(client: PoolClient): boolean {
+    return (client.getTransactionStatus?.() ?? this.#statuses.get(client) ?? 'I') !== 'I'
+  }
+
+  /** The server ends each answer with the status, that to an empty statement too. */
+  async #followStatus(client: PoolClient): Promise<void> {
+    client.connection?.on('readyForQuery', ({ status }) => this.#statuses.set(client, status))
+    await ask(client, '')
+  }
+
+  #hasRoom(): boolean {
+    return this.#pool.totalCount < Number(this.#pool.options.max)
   }
 
   /** Frees the places that dead connections hold, other than those of our own queries. */
   async heal(): Promise<void> {
     const pool = this.#pool
     const connecting = (): PoolClient[] => pool._clients?.filter((client) => client._connected === false) ?? []
-    const [suspects, releases] = [connecting(), this.#releases]
+    const [suspects, checkouts] = [connecting(), this.#checkouts]
     await pause(GIVE_UP_MS - PATIENCE_MS)
     const dead = connecting().filter((client) => suspects.includes(client))
     for (const client of dead) client.connection?.stream?.destroy()
-    if (dead.length > 0 || this.#releases !== releases || pool.waitingCount === 0) return
+    if (dead.length > 0 || this.#checkouts !== checkouts || pool.waitingCount === 0) return
     this.#isStuck = true
     this.#connect().then((client) => client.release(), ignore)
   }
@@ -77,35 +148,41 @@ export class PoolConnection {
   // A query of the app's may be slow and not dead, so it is left alone, and the pool gets one connection more.
   #connect(): Promise<PoolClient> {
     const pool = this.#pool
-    if (pool.totalCount < pool.options.max) this.#isStuck = false
+    if (this.#hasRoom()) this.#isStuck = false
     if (!this.#isStuck) return pool.connect()
-    pool.options.max++
+    const { max } = pool.options
+    pool.options.max = Number(max) + 1
     try {
       return pool.connect()
     } finally {
-      pool.options.max--
+      pool.options.max = max
     }
   }
 }
 
-function run(client: PoolClient, text: string, values: unknown[] | undefined): Promise<{ rows: unknown[] }> {
-  return new Promise((resolve, reject) => {
-    let isReleased = false
-    const release = (isBroken: boolean): void => {
-      if (isReleased) return
-      isReleased = true
+function giveBack(client: PoolClient, isBroken = false): void {
+  client.off('error', ignore).release(isBroken)
+}
+
+function joinedTransaction(): Error {
+  return new Error("The statement may have become part of the app's transaction, so it cannot be relied on")
+}
+
+/** After a failure or a silence the connection is closed, and no longer the caller's to give back. */
+function ask(client: PoolClient, ...call: Parameters<PoolClient['query']>): Answer {
+  let timer: NodeJS.Timeout | undefined
+  return new Promise<Awaited<Answer>>((resolve, reject) => {
+    timer = setTimeout(() => reject(new Error('PostgreSQL is not answering')), GIVE_UP_MS)
+    client.query(...call).then(resolve, reject)
+  }).then(
+    (answer) => {
       clearTimeout(timer)
-      client.off('error', ignore).release(isBroken)
+      return answer
+    },
+    (error: unknown) => {
+      clearTimeout(timer)
+      giveBack(client, true)
+      throw error
     }
-    const fail = (error: unknown): void => {
-      release(true)
-      reject(error)
-    }
-    const timer = setTimeout(() => fail(new Error('PostgreSQL is not answering')), GIVE_UP_MS)
-    // No `name`: a prepared statement would fail behind a pooler that hands out connections by transaction.
-    client.query(text, values).then((result) => {
-      release(false)
-      resolve(result)
-    }, fail)
-  })
+  )
 }

@@ -10,7 +10,7 @@ const NOW = 'statement_timestamp()'
 
 /** Each statement that answers gives text in a column `value`, which no type parser of the client alters. */
 export type Statements = Record<
-  'createTable' | 'get' | 'isAbsent' | 'insert' | 'update' | 'remove' | 'increment' | 'sweep',
+  'createTable' | 'get' | 'getFew' | 'isAbsent' | 'insert' | 'update' | 'remove' | 'increment' | 'sweep',
   string
 >
 
@@ -39,6 +39,10 @@ export function statementsFor(name: unknown): Statements {
     get: `SELECT array_to_json(ARRAY(
       SELECT (SELECT value FROM ${table} AS entry WHERE entry.key = wanted.key AND expires_at > ${NOW})
       FROM unnest($1::text[]) WITH ORDINALITY AS wanted (key, place) ORDER BY place))::text AS value`,
+
+    // For one token's keys, where planning `get` would cost more than all else. A JSON object of those that exist.
+    getFew: `SELECT coalesce(json_object_agg(key, value) FILTER (WHERE expires_at > ${NOW}), '{}')::text AS value
+      FROM ${table} WHERE key IN ($1, $2, $3)`,
 
     isAbsent: `SELECT (1 - count(*))::text AS value FROM ${table} WHERE key = $1 AND expires_at > ${NOW}`,
 

@@ -1,16 +1,19 @@
 import { cached } from '../../cached.js'
 import { configError } from '../../errors.js'
 import { Backpressure, GIVE_UP_MS, NotSentError, PATIENCE_MS, pause } from '../backpressure.js'
-import type { Argument, Driver, Link } from './driver.js'
+import { hasStockMethod } from '../batching.js'
+import type { Driver, Link } from './driver.js'
 import { driveIoRedis, type IoRedis } from './ioredis.js'
 import { driveNodeRedis, type NodeRedis } from './node-redis.js'
-import { PROBE } from './scripts.js'
+import { GET, PROBE } from './scripts.js'
 
 /** What the store needs of an `ioredis` or a `redis` client. */
 export type RedisClient = IoRedis | NodeRedis
 
 const MAX_SENT_CALLS = 1000
 const CONNECT_INTERVAL_MS = 1000
+/** The errors that only a replica gives. */
+const FROM_REPLICA = /\b(READONLY|MASTERDOWN)\b/
 
 // Stores on one client share its backpressure and its listeners.
 const connections = new WeakMap<RedisClient, Connection>()
@@ -21,17 +24,25 @@ export function checkClient(client: RedisClient): void {
   throw configError('redisStore: the first argument must be an ioredis or a redis client')
 }
 
+/** False for whatever could send a command elsewhere, depending on the request. */
+export function isStockClient(client: RedisClient): boolean {
+  const sibling = 'status' in client ? 'zrangebyscore' : 'zRangeByScore'
+  return hasStockMethod(client, 'eval', sibling) && hasStockMethod(client, 'sendCommand', 'connect')
+}
+
 export function connectionTo(client: RedisClient): Connection {
   return cached(connections, client, () => new Connection(client))
 }
 
-/** Either client, with backpressure, writes that run at most once, and the replacement of dead sockets. */
+/** Either client, with backpressure, writes that run at most once, and the replacement of dead or misled sockets. */
 export class Connection {
   readonly #client: RedisClient
   readonly #driver: Driver
   readonly #backpressure: Backpressure
   #permit = Buffer.from('1')
   #connectedAt = -Infinity
+  #hasMetPrimary = false
+  #isOnReplica = false
 
   constructor(client: RedisClient) {
     const driver = 'status' in client ? driveIoRedis(client) : driveNodeRedis(client)
@@ -41,9 +52,7 @@ export class Connection {
       limit: MAX_SENT_CALLS,
       isOnline: () => !driver.isConnecting(),
       probe: () => driver.evaluate(PROBE, [], []),
-      heal: async () => {
-        await Promise.all(driver.links().map(reconnectIfSilent))
-      }
+      heal: () => this.#heal()
     })
     // Without a listener, node-redis ends the process when it loses the server.
     client.on('error', this.#noteError)
@@ -60,8 +69,21 @@ export class Connection {
     return this.#driver.isCluster
   }
 
-  read(script: string, keys: string[]): Promise<unknown> {
-    return this.#run(script, keys, () => [])
+  /**
+   * A primary that a failover has made a replica still answers, but may not know of the latest revocations.
+   * A client that has only ever met a replica was pointed there on purpose.
+   */
+  get(keys: string[]): Promise<unknown> {
+    return this.#run(async () => {
+      const reply = await this.#driver.evaluate(GET, keys, [])
+      if (!Array.isArray(reply)) return reply
+      if (reply.length > keys.length && String(reply.at(-1)) === 'replica') {
+        if (this.#hasMetPrimary) throw new Error('READONLY The Redis server has become a replica')
+        return reply.slice(0, -1)
+      }
+      this.#hasMetPrimary ||= reply.includes(null)
+      return reply
+    })
   }
 
   /**
@@ -69,21 +91,33 @@ export class Connection {
    * Buffer anew each time, so the first argument is a permit that the loss withdraws, and the script then refuses.
    */
   write(script: string, key: string, args: string[]): Promise<unknown> {
-    return this.#run(script, [key], () => [this.#permit, ...args])
+    return this.#run(() => this.#driver.evaluate(script, [key], [this.#permit, ...args]))
   }
 
   /** An unopened client is left alone: its owner may be about to connect it, and a second connect() throws. */
   async ready(): Promise<void> {
-    if (!this.#driver.isUnopened()) await this.read(PROBE, [])
+    if (!this.#driver.isUnopened()) await this.#run(() => this.#driver.evaluate(PROBE, [], []))
   }
 
-  #run(script: string, keys: string[], getArguments: () => Argument[]): Promise<unknown> {
+  #run(send: () => Promise<unknown>): Promise<unknown> {
     if (this.#driver.isUnopened()) this.#connect()
     if (this.#driver.isClosed()) {
       const cause = this.#backpressure.lastError
       return Promise.reject(new NotSentError(cause, 'The Redis client is closed, or could not be connected'))
     }
-    return this.#backpressure.run(() => this.#driver.evaluate(script, keys, getArguments()))
+    return this.#backpressure.run(send).catch(this.#noteRefusal)
+  }
+
+  readonly #noteRefusal = (error: unknown): never => {
+    this.#isOnReplica ||= FROM_REPLICA.test(String(error))
+    throw error
+  }
+
+  // A managed Redis moves its address to the new primary, and leaves open connections where they are.
+  async #heal(): Promise<void> {
+    const mend = this.#isOnReplica ? (link: Link): unknown => link.reconnect() : reconnectIfSilent
+    this.#isOnReplica = false
+    await Promise.all(this.#driver.links().map(mend))
   }
 
   // A node-redis cluster makes one attempt and no more, so a later call makes the next.

@@ -3,9 +3,17 @@
 
 export const PROBE = 'return 1'
 
-// Not MGET: that reads a key of another type as absent, and a client may serve it from a cache or a replica.
-export const GET = `local values = {}
-for i, key in ipairs(KEYS) do values[i] = redis.call('GET', key) end
+/**
+ * Gives the values, and on a replica one item more. Deleting a key that is absent changes nothing, but a replica
+ * refuses it. Not MGET: that reads a key of another type as absent, and a client may serve it from a cache.
+ */
+export const GET = `local values, absent = {}
+for i, key in ipairs(KEYS) do
+  values[i] = redis.call('GET', key)
+  if not values[i] then absent = key end
+end
+local refusal = absent and redis.pcall('DEL', absent)
+if type(refusal) == 'table' and refusal.err:find('READONLY') then values[#KEYS + 1] = 'replica' end
 return values`
 
 const CHECK_PERMIT = `if ARGV[1] ~= '1' then

@@ -5,6 +5,7 @@ import { configError } from '../../errors.js'
 import { isRecord } from '../../options.js'
 import { unavailable } from '../../stores/deadline.js'
 import { entryKey, parseJson, ttlUntil, updateEntry } from '../../stores/entries.js'
+import { isMemoryStore } from '../../stores/memory.js'
 import type { Store } from '../../stores/store.js'
 import type { TokenSettings } from '../settings.js'
 import { LOCAL_NAMESPACE } from '../verifying/verified.js'
@@ -26,15 +27,21 @@ export interface LiveLogin {
   readonly record: LoginRecord | null
 }
 
-interface Batch {
-  readonly logins: ListedLogin[]
-  readonly written: Promise<void>
+/** The writes to one subject's list that have not ended. */
+interface Queue {
+  length: number
+  /** The logins of the last write. Emptied when it begins. */
+  logins: ListedLogin[]
+  written: Promise<void>
+  /** When the next write may begin. It rejects as soon as any write in the queue has failed. */
+  turn: Promise<void>
 }
 
+const MOST_QUEUED = 1000
 const MOST_LISTED = 100
 const MOST_DEVICE_CHARACTERS = 200
 
-const batchesByStore = new WeakMap<Store, Map<string, Batch>>()
+const queuesByStore = new WeakMap<Store, Map<string, Queue>>()
 
 /** The `device` option as one short line. It is often a header's text, so only its type is ever refused. */
 export function readDevice(value: unknown): string | null {
@@ -68,23 +75,29 @@ export async function keepLive(
 }
 
 /**
- * Lists a login, unless it is listed already. Logins that come during a write for their subject share the next
- * one, so that a burst costs a few writes, and only processes compete for the entry.
+ * Lists a login, unless it is listed already. One subject's writes take turns, so that only processes compete for
+ * the entry. Where the store does not depend on the request, the logins that wait share one write.
  */
-export function addToList(settings: TokenSettings, subject: string, login: ListedLogin): Promise<void> {
-  const batches = cached(batchesByStore, settings.store, () => new Map())
-  const latest = batches.get(subject)
-  // A batch is emptied when its write begins.
-  if (latest !== undefined && latest.logins.length > 0) {
-    latest.logins.unshift(login)
-    return latest.written
+export async function addToList(settings: TokenSettings, subject: string, login: ListedLogin): Promise<void> {
+  const { store } = settings
+  const queues = cached(queuesByStore, store, () => new Map())
+  const idle = Promise.resolve()
+  const queue: Queue = cached(queues, subject, () => ({ length: 0, logins: [], written: idle, turn: idle }))
+  if (queue.logins.length > 0 && (isMemoryStore(store) || (store.keysPerRead ?? 1) > 1)) {
+    queue.logins.unshift(login)
+    return queue.written
   }
+  if (queue.length >= MOST_QUEUED) throw unavailable('Too many logins of one subject are waiting for the token store')
   const logins = [login]
-  const written = Promise.allSettled([latest?.written])
-    .then(() => write(settings, subject, logins.splice(0)))
-    .finally(() => batches.get(subject)?.written === written && batches.delete(subject))
-  batches.set(subject, { logins, written })
-  return written
+  const begin = (): Promise<void> => write(settings, subject, logins.splice(0))
+  // After a failure all go at once, or each would wait out the time-outs of those before it.
+  const written = queue.turn.then(begin, begin)
+  const turn = queue.turn.then(() => written)
+  turn.catch(() => {
+    if (queue.turn === turn) queue.turn = idle
+  })
+  Object.assign(queue, { length: queue.length + 1, logins, written, turn })
+  return written.finally(() => --queue.length === 0 && queues.delete(subject))
 }
 
 function write(settings: TokenSettings, subject: string, logins: readonly ListedLogin[]): Promise<void> {

@@ -1,5 +1,5 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
-import type { FastifyBaseLogger, FastifyRequest } from 'fastify'
+import type { FastifyBaseLogger, FastifyReply, FastifyRequest } from 'fastify'
 import type { GatehouseErrorCode } from './errors.js'
 import { isThenable } from './promises.js'
 
@@ -38,11 +38,19 @@ interface CommonFields {
 /** What `onEvent` is told. Its `type` decides the other fields. */
 export type SecurityEvent = { [Type in EventType]: { type: Type } & CommonFields & DetailsByType[Type] }[EventType]
 
+/** A request that events may name. */
+interface Cause {
+  readonly request: FastifyRequest
+  isOver(): boolean
+}
+
 /** Tells `onEvent` what happened. Without a listener it does nothing. */
 export class Events {
   readonly #listener: ((event: SecurityEvent) => unknown) | undefined
   readonly #log: FastifyBaseLogger
-  readonly #currentRequest = new AsyncLocalStorage<FastifyRequest>()
+  readonly #cause = new AsyncLocalStorage<Cause>()
+  /** Read when a request arrives, since a socket that has closed has no address. */
+  readonly #addresses = new WeakMap<FastifyRequest, string>()
 
   constructor(listener: ((event: SecurityEvent) => unknown) | undefined, log: FastifyBaseLogger) {
     this.#listener = listener
@@ -53,14 +61,26 @@ export class Events {
     return this.#listener !== undefined
   }
 
-  /** The request that is being served, as far as `during` knows. */
+  /** The request that is being served. A timer or a worker keeps the context of the one that started it for good. */
   get currentRequest(): FastifyRequest | undefined {
-    return this.#currentRequest.getStore()
+    const cause = this.#cause.getStore()
+    return cause === undefined || cause.isOver() ? undefined : cause.request
   }
 
   /** Has the events of all that `next` sets off name `request`, since `app.guard.refresh` and the like are given none. */
-  during(request: FastifyRequest, next: () => void): void {
-    this.#currentRequest.run(request, next)
+  during(request: FastifyRequest, reply: FastifyReply, next: () => void): void {
+    if (!hasHungUp(request)) this.#addresses.set(request, request.ip)
+    this.#cause.run({ request, isOver: () => isAnswered(request, reply) }, next)
+  }
+
+  /** For work that goes on after the answer: its events name the current request until it has settled. */
+  onBehalfOfCurrent<T>(work: () => Promise<T>): Promise<T> {
+    const request = this.currentRequest
+    if (request === undefined) return work()
+    let isOver = false
+    return this.#cause.run({ request, isOver: () => isOver }, work).finally(() => {
+      isOver = true
+    })
   }
 
   /** Never throws, and does not wait for the listener. */
@@ -78,7 +98,7 @@ export class Events {
         type,
         time: new Date(),
         subject,
-        request: summarize(request),
+        request: request === undefined ? null : this.#summarize(request),
         ...details
       } as SecurityEvent)
       if (isThenable(result)) result.then(undefined, report)
@@ -86,9 +106,18 @@ export class Events {
       report(error)
     }
   }
+
+  #summarize(request: FastifyRequest): CommonFields['request'] {
+    const ip = (hasHungUp(request) && this.#addresses.get(request)) || request.ip
+    return { id: request.id, ip, method: request.method, route: request.routeOptions.url ?? null }
+  }
 }
 
-function summarize(request: FastifyRequest | undefined): CommonFields['request'] {
-  if (request === undefined) return null
-  return { id: request.id, ip: request.ip, method: request.method, route: request.routeOptions.url ?? null }
+function hasHungUp({ socket }: FastifyRequest): boolean {
+  return socket?.remoteAddress === undefined
+}
+
+/** A stream or a WebSocket has no end of its own, and lasts as long as its connection. */
+function isAnswered({ socket }: FastifyRequest, { raw, sent }: FastifyReply): boolean {
+  return raw.writableEnded || ((sent || raw.headersSent) && socket?.destroyed === true)
 }

@@ -1,7 +1,11 @@
+import { EventEmitter, on, once } from 'node:events'
+import { request as http1 } from 'node:http'
+import { connect } from 'node:http2'
 import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
-import { assertRefused, buildApp, collectLogs, failure, foreignToken, now, send } from './support/app.js'
+import { assertRefused, bearer, buildApp, collectLogs, failure, foreignToken, now, send } from './support/app.js'
 import { each } from './support/each.js'
+import { eventually } from './support/eventually.js'
 
 async function listeningApp(t, options, server) {
   const events = []
@@ -78,6 +82,71 @@ t.test("an event names its own request, also when requests share the store's rea
   )
   await app.guard.revokeAll('ada')
   t.match(events, [{ type: 'subject.revoked', subject: 'ada', request: null }])
+})
+
+t.test('an event has the address of a caller who has left meanwhile', async (t) => {
+  const clients = {
+    'HTTP/1.1': (url, headers) =>
+      http1(url, { headers, agent: false })
+        .on('error', () => {})
+        .end(),
+    'HTTP/2': (url, headers) => {
+      const session = connect(url)
+      session.request(headers).on('error', () => {})
+      return session
+    }
+  }
+  for (const [protocol, trustProxy, ip] of each(t, [
+    ['HTTP/1.1', false, '127.0.0.1'],
+    ['HTTP/1.1', '127.0.0.1', '198.51.100.4'],
+    ['HTTP/2', false, '127.0.0.1'],
+    ['HTTP/2', '127.0.0.1', '198.51.100.4']
+  ])) {
+    const { app, events } = await listeningApp(t, {}, { http2: protocol === 'HTTP/2', trustProxy })
+    const refuseOnceGone = async (token, { raw }) => {
+      client.destroy()
+      await once(raw.stream ?? raw.socket, 'close')
+      await app.guard.revokeAll(token.subject)
+      return false
+    }
+    app.get('/', { config: { guard: refuseOnceGone } }, app.handler)
+    const headers = { ...bearer(app.guard.sign({ sub: 'ada' })), 'x-forwarded-for': '198.51.100.4' }
+    const client = clients[protocol](await app.listen({ host: '127.0.0.1', port: 0 }), headers)
+    await eventually(() => events.length === 2)
+    t.strictSame([events.map(({ request }) => request?.ip), app.runs], [[ip, ip], 0])
+  }
+})
+
+t.test('what a request has started names it only for as long as it is served', async (t) => {
+  const { app, events } = await listeningApp(t)
+  const jobs = new EventEmitter()
+  const startWorker = async () => {
+    for await (const [subject] of on(jobs, 'ban')) await app.guard.revokeAll(subject)
+  }
+  let socket
+  app.get('/plain', (_request, reply) => {
+    startWorker()
+    reply.send()
+  })
+  app.get('/stream', (request, reply) => {
+    socket = request.socket
+    reply.hijack().raw.write('open')
+    startWorker()
+  })
+  const routesNamed = async () => {
+    jobs.emit('ban', 'ada')
+    await eventually(() => events.length === jobs.listenerCount('ban'))
+    return events.splice(0).map(({ request }) => request?.route ?? null)
+  }
+  const url = await app.listen({ host: '127.0.0.1', port: 0 })
+  await app.inject('/plain')
+  t.strictSame(await routesNamed(), [null])
+  const client = http1(`${url}/stream`, { agent: false }).end()
+  await once(client, 'response')
+  t.strictSame(new Set(await routesNamed()), new Set([null, '/stream']))
+  client.destroy()
+  await once(socket, 'close')
+  t.strictSame(await routesNamed(), [null, null])
 })
 
 t.test('a listener that fails or hangs changes nothing', async (t) => {

@@ -71,8 +71,8 @@ function decorateRequests(app: FastifyInstance): void {
 
 /** At each stage anew, because reading the body and other plugins' hooks can lose the context. */
 function trackRequests(app: FastifyInstance, events: Events): void {
-  function gatehouseTrack(request: FastifyRequest, _reply: FastifyReply, done: Done): void {
-    events.during(request, done)
+  function gatehouseTrack(request: FastifyRequest, reply: FastifyReply, done: Done): void {
+    events.during(request, reply, done)
   }
   app.addHook('onRequest', gatehouseTrack)
   app.addHook('preValidation', gatehouseTrack)

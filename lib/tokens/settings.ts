@@ -10,6 +10,7 @@ import type { Algorithm } from './keys/algorithms.js'
 import type { KeyOptions, Secret } from './keys/own-keys.js'
 import type { ProviderOptions } from './providers/options.js'
 import type { Token } from './token.js'
+import { type ClaimsCheck, readRefusedClaims } from './verifying/claim-options.js'
 import { type IssuerAndAudience, type Names, readNames } from './verifying/issuer-audience.js'
 
 /** What changes in the next token. `claims` are merged in; one set to undefined is removed. */
@@ -44,6 +45,8 @@ export interface TokenOptions {
   issuer?: Names | undefined
   /** Written when signing; a token must name one of them. */
   audience?: Names | undefined
+  /** Values that no token may have, whoever signed it. Each is matched as by `hasClaims`. */
+  refuseClaims?: Readonly<Record<string, unknown>> | undefined
   /** The slack for `exp` and `nbf`. Default none. */
   clockTolerance?: Duration | undefined
   /** Refuses a token without `exp`. Default true. */
@@ -75,7 +78,7 @@ export interface TokenOptions {
 export const TOKEN_OPTIONS = [
   ...['secret', 'algorithm', 'keys', 'providers', 'allowWeakSecret', 'lifespan', 'refreshLifespan', 'refreshGrace'],
   ...['issuer', 'audience', 'clockTolerance', 'requireExpiry', 'scopeClaim', 'roleClaim', 'store', 'storeTimeout'],
-  ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins']
+  ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims']
 ]
 
 /** The options, checked. Lifespans are in seconds. */
@@ -90,6 +93,7 @@ export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign'
   readonly listLogins: boolean
   readonly cacheSize: number
   readonly expected: IssuerAndAudience
+  readonly claimsChecks: readonly ClaimsCheck[]
   readonly layout: GrantLayout
   readonly store: Store
 }
@@ -109,6 +113,7 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     listLogins: readBoolean(options.listLogins, 'listLogins', false),
     cacheSize: readInteger(options.cacheSize, 'cacheSize', 0, 10_000),
     expected: { issuer: readNames(options.issuer, 'issuer'), audience: readNames(options.audience, 'audience') },
+    claimsChecks: readRefusedClaims(options.refuseClaims, 'refuseClaims'),
     layout: readLayout(options as Fields, '', DEFAULT_LAYOUT),
     store: supervise(readStore(options.store), timeoutMs),
     isRevoked: readFunction(options.isRevoked, 'isRevoked'),

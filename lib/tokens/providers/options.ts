@@ -1,8 +1,6 @@
-import { compileMatcher } from '../../claim-matcher.js'
 import { configError } from '../../errors.js'
 import {
   type Fields,
-  isPlainObject,
   isRecord,
   readBoolean,
   readChoice,
@@ -20,6 +18,7 @@ import {
   readAlgorithmName
 } from '../keys/algorithms.js'
 import type { KeyMaterial } from '../keys/jwt-adapter.js'
+import { type ClaimsCheck, readRefusedClaims, readRequiredClaims } from '../verifying/claim-options.js'
 import { type IssuerAndAudience, type Names, readNames } from '../verifying/issuer-audience.js'
 import { createKeyFetcher, type Fetch, isSafeToFetch } from './key-server.js'
 import { readKeySet } from './key-set.js'
@@ -48,6 +47,10 @@ export interface ProviderOptions {
   tenantClaim?: string | undefined
   /** Values that every token must have, matched as by `hasClaims`. */
   claims?: Readonly<Record<string, unknown>> | undefined
+  /** Values that no token may have, each matched as by `hasClaims`. */
+  refuseClaims?: Readonly<Record<string, unknown>> | undefined
+  /** Refuses a token that was granted nothing, for a provider that gives any of its apps one. */
+  requireScopeOrRole?: boolean | undefined
   /** The values of `tid` that are accepted, where `issuer` holds `{tenantid}`. */
   tenants?: TenantsOption | undefined
   /** Accepts only RFC 9068 access tokens (`typ: at+jwt`), and none that is bound to a key. */
@@ -61,19 +64,16 @@ export interface ProviderSettings {
   readonly audience: IssuerAndAudience['audience']
   readonly algorithms: readonly Algorithm[]
   readonly layout: GrantLayout
-  readonly requiredClaims: readonly RequiredClaim[]
+  readonly claimsChecks: readonly ClaimsCheck[]
+  readonly requireScopeOrRole: boolean
   readonly strict: boolean
   loadKeys(): Promise<KeyMaterial[]>
 }
 
-interface RequiredClaim {
-  readonly name: string
-  isIn(claims: object): boolean
-}
-
 const PROVIDER_OPTIONS = [
   ...['issuer', 'audience', 'jwksUrl', 'jwks', 'allowHttp', 'fetch', 'algorithms'],
-  ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim', 'claims', 'tenants', 'strict']
+  ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim'],
+  ...['claims', 'refuseClaims', 'requireScopeOrRole', 'tenants', 'strict']
 ]
 
 export function readProviderSettings(entry: unknown, name: string, layout: GrantLayout): ProviderSettings {
@@ -100,21 +100,14 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
     audience: options.audience === false ? null : readNames(options.audience, `${name}.audience`),
     algorithms: algorithms ?? ASYMMETRIC_ALGORITHMS,
     layout: { ...readLayout(options, `${name}.`, layout), subject },
-    requiredClaims: readRequiredClaims(options.claims, name),
+    claimsChecks: [
+      ...readRequiredClaims(options.claims, name),
+      ...readRefusedClaims(options.refuseClaims, `${name}.refuseClaims`)
+    ],
+    requireScopeOrRole: readBoolean(options.requireScopeOrRole, `${name}.requireScopeOrRole`, false),
     strict: readBoolean(options.strict, `${name}.strict`, false),
     loadKeys: readKeySource(options, name, issuer, algorithms)
   }
-}
-
-function readRequiredClaims(claims: unknown, provider: string): RequiredClaim[] {
-  if (claims === undefined) return []
-  if (!isPlainObject(claims) || Object.keys(claims).length === 0) {
-    throw configError(`${provider}.claims must be an object with at least one claim`)
-  }
-  return Object.entries(claims).map(([name, value]) => {
-    const match = compileMatcher({ [name]: value }, provider)
-    return { name, isIn: (actual) => match(actual) === 'yes' }
-  })
 }
 
 function readKeySource(

@@ -12,6 +12,13 @@ import type { ProviderSettings } from './options.js'
 import type { RemoteKeys } from './remote-keys.js'
 import { fillIssuer } from './tenants.js'
 
+/** What one entry of `providers` has, for all of its tenants. */
+export interface ProviderParts {
+  readonly settings: ProviderSettings
+  readonly keys: RemoteKeys
+  readonly warnOfBoundKey: () => void
+}
+
 /** One outside issuer. Each tenant of a multi-tenant provider is one, and they share the keys. */
 export class Provider implements TrustedIssuer {
   readonly namespace: string
@@ -19,16 +26,18 @@ export class Provider implements TrustedIssuer {
   readonly layout: GrantLayout
   readonly #settings: ProviderSettings
   readonly #keys: RemoteKeys
+  readonly #warnOfBoundKey: () => void
   readonly #issuer: string
   readonly #tenant: string | undefined
 
-  constructor(settings: ProviderSettings, keys: RemoteKeys, issuer: string, tenant?: string) {
+  constructor({ settings, keys, warnOfBoundKey }: ProviderParts, issuer: string, tenant?: string) {
     const issuers = [issuer]
     this.namespace = digest(issuer).slice(0, 16)
     this.expected = { issuer: () => issuers, audience: settings.audience }
     this.layout = settings.layout
     this.#settings = settings
     this.#keys = keys
+    this.#warnOfBoundKey = warnOfBoundKey
     this.#issuer = issuer
     this.#tenant = tenant
   }
@@ -46,18 +55,16 @@ export class Provider implements TrustedIssuer {
     return this.#keys.find(kid)
   }
 
-  check({ claims, header }: TokenData, key: Key): void {
-    const { requiredClaims, strict } = this.#settings
+  check({ claims, header, scopes, roles }: TokenData, key: Key): void {
+    const { claimsChecks, requireScopeOrRole, strict } = this.#settings
     if (this.#tenant !== undefined) this.#checkTenant(this.#tenant, claims.tid, key)
     if (strict && readMediaType(header) !== 'at+jwt') throw invalidToken('does not have at+jwt as its typ')
+    for (const checkClaims of claimsChecks) checkClaims(claims)
+    if (requireScopeOrRole && scopes.length === 0 && roles.length === 0) throw invalidToken('has no scope and no role')
+    if (claims.cnf === undefined) return
     // RFC 7800: it is good only with a proof that the sender holds that key, and nothing here checks one.
-    if (strict && claims.cnf !== undefined) throw invalidToken('is bound to a key (cnf), so it is no bearer token')
-    for (const { name, isIn } of requiredClaims) {
-      if (isIn(claims)) continue
-      throw Object.hasOwn(claims, name)
-        ? invalidToken(`has another ${name} claim than is required`)
-        : missingClaim(name)
-    }
+    if (strict) throw invalidToken('is bound to a key (cnf), so it is no bearer token')
+    this.#warnOfBoundKey()
   }
 
   #checkTenant(tenant: string, tid: unknown, key: Key): void {

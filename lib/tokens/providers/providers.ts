@@ -1,8 +1,9 @@
 import { configError } from '../../errors.js'
 import { readList } from '../../options.js'
 import type { GrantLayout } from '../grants.js'
-import { type ProviderSettings, readProviderSettings } from './options.js'
-import { Provider } from './provider.js'
+import { boundKeyWarning } from '../verifying/warnings.js'
+import { readProviderSettings } from './options.js'
+import { Provider, type ProviderParts } from './provider.js'
 import { RemoteKeys } from './remote-keys.js'
 
 export type Warn = (message: string, cause?: unknown) => void
@@ -13,7 +14,7 @@ export class Providers {
   /** The issuers that a client can ask for a token: of a multi-tenant provider, those of the tenants that it lists. */
   readonly issuers: readonly string[]
   readonly #byIssuer = new Map<string, Provider>()
-  readonly #multiTenant: { readonly settings: ProviderSettings; readonly keys: RemoteKeys }[] = []
+  readonly #multiTenant: ProviderParts[] = []
 
   constructor(option: unknown, layout: GrantLayout, warn: Warn) {
     const all = readList(option === undefined ? [] : option, 'providers', (entry, name) =>
@@ -25,8 +26,9 @@ export class Providers {
     for (const settings of all) {
       const { issuer, tenants, loadKeys } = settings
       const keys = new RemoteKeys(loadKeys, (cause) => warn(`Could not fetch the keys of ${issuer}`, cause))
-      if (tenants === null) this.#byIssuer.set(issuer, new Provider(settings, keys, issuer))
-      else this.#multiTenant.push({ settings, keys })
+      const parts = { settings, keys, warnOfBoundKey: boundKeyWarning(warn, issuer) }
+      if (tenants === null) this.#byIssuer.set(issuer, new Provider(parts, issuer))
+      else this.#multiTenant.push(parts)
     }
     this.size = all.length
     this.issuers = [...new Set(all.flatMap(({ issuer, tenants }) => tenants?.issuers ?? issuer))]
@@ -37,9 +39,9 @@ export class Providers {
     if (typeof issuer !== 'string') return undefined
     const named = this.#byIssuer.get(issuer)
     if (named !== undefined) return named
-    for (const { settings, keys } of this.#multiTenant) {
-      const tenant = settings.tenants?.idOf(issuer)
-      if (tenant !== undefined) return new Provider(settings, keys, issuer, tenant)
+    for (const parts of this.#multiTenant) {
+      const tenant = parts.settings.tenants?.idOf(issuer)
+      if (tenant !== undefined) return new Provider(parts, issuer, tenant)
     }
     return undefined
   }

@@ -7,6 +7,7 @@ import type { Payload } from '../token.js'
 import { fingerprint, TokenCache } from './cache.js'
 import { explainRefusal, explainUnknownIssuer } from './refusals.js'
 import { LOCAL_NAMESPACE, type TrustedIssuer, VerifiedToken } from './verified.js'
+import { audienceWarning, boundKeyWarning } from './warnings.js'
 
 export const LONGEST_TOKEN = 16 * 1024
 
@@ -21,12 +22,16 @@ export class Signatures {
   constructor(settings: TokenSettings, keys: readonly Key[], providers: Providers, warn: Warn) {
     this.#keys = keys
     this.#providers = providers
+    const [warnOfAudience, warnOfBoundKey] = [audienceWarning(warn), boundKeyWarning(warn, 'this app')]
     this.#local = {
       namespace: LOCAL_NAMESPACE,
       expected: settings.expected,
       layout: settings.layout,
       trusts: () => true,
-      check: settings.expected.audience === null ? warnOfAudience(warn) : () => {}
+      check({ claims }) {
+        if (claims.aud !== undefined && settings.expected.audience === null) warnOfAudience()
+        if (claims.cnf !== undefined) warnOfBoundKey()
+      }
     }
     this.#cache = new TokenCache(settings.cacheSize)
   }
@@ -84,15 +89,5 @@ export class Signatures {
       return verified
     }
     return undefined
-  }
-}
-
-/** Apps rely on an `aud` passing while `audience` is unset, so it does. But it may be another service's token. */
-function warnOfAudience(warn: Warn): TrustedIssuer['check'] {
-  let hasWarned = false
-  return ({ claims }) => {
-    if (hasWarned || claims.aud === undefined) return
-    hasWarned = true
-    warn('fastify-gatehouse: a token names an audience, which is not checked until the audience option is set')
   }
 }

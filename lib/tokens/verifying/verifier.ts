@@ -53,6 +53,7 @@ export class Verifier {
     const { notBefore } = verified
     checkIssuerAndAudience(verified.trustedIssuer.expected, verified.claims)
     checkType(verified, type)
+    for (const checkClaims of this.#settings.claimsChecks) checkClaims(verified.claims)
     verified.trustedIssuer.check(verified, verified.key)
     if (verified.expiry === null && this.#settings.requireExpiry && verified.metadata?.forever !== true) {
       throw missingClaim('exp')

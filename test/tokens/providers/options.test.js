@@ -215,3 +215,65 @@ t.test('a token from an unknown issuer is refused for its issuer, not for its ke
   const { guard } = await buildApp(t, { secret: SECRET, providers: [provider] })
   await t.rejects(guard.verify(await foreignToken({ iss: 'me' }, { key: Buffer.alloc(32) })), /wrong signature/)
 })
+
+t.test('refuseClaims refuses on any one value, and on a claim that may be that value', async (t) => {
+  const refuseClaims = { guest: true, signIn: { by: 'nothing' } }
+  const [own, plugin] = [await appWith(t, { refuseClaims }), await appWith(t, {}, { secret: SECRET, refuseClaims })]
+  for (const [app, make] of each(t, [
+    [own, sign],
+    [plugin, sign],
+    [plugin, foreignToken]
+  ])) {
+    for (const claims of each(t, [{}, { guest: false, signIn: { by: 'password' } }])) {
+      await assertAllowed(t, app, await make(claims))
+    }
+    for (const claims of each(t, [
+      { guest: true },
+      { guest: 'true' },
+      { signIn: { by: 'nothing' } },
+      { signIn: 'nothing' }
+    ])) {
+      await assertRefused(t, app, await make(claims), 'TOKEN_INVALID')
+    }
+  }
+  await t.rejects(appWith(t, { refuseClaims: {} }), failure('CONFIG', /providers\[0\].refuseClaims must be/))
+  await t.rejects(appWith(t, {}, { refuseClaims: { guest: undefined } }), failure('CONFIG', /^refuseClaims needs/))
+})
+
+t.test('requireScopeOrRole', async (t) => {
+  const app = await appWith(t, { requireScopeOrRole: true })
+  for (const claims of each(t, [{ scp: 'read' }, { roles: ['daemon'] }]))
+    await assertAllowed(t, app, await sign(claims))
+  for (const claims of each(t, [{}, { scp: ' ', roles: [] }, { roles: { daemon: true } }])) {
+    await assertRefused(t, app, await sign(claims), 'TOKEN_INVALID')
+  }
+})
+
+t.test('a token that is bound to a key logs one warning, if it passes', async (t) => {
+  const cnf = { 'x5t#S256': 'thumbprint' }
+  const tenants = { issuer: TEMPLATE, tenants: ['a', 'b'] }
+  const refuseClaims = { cnf: {} }
+  const cases = [
+    [{}, {}, () => sign({ cnf }), ISSUER],
+    [tenants, {}, (tid) => signFor(tid, { cnf }), TEMPLATE],
+    [{}, {}, () => foreignToken({ cnf }), 'this app'],
+    [{ strict: true }, {}, () => sign({ cnf }, { typ: 'at+jwt' }), null],
+    [{ refuseClaims }, {}, () => sign({ cnf: 'text' }), null],
+    [{}, { refuseClaims }, () => foreignToken({ cnf }), null]
+  ]
+  for (const [provider, options, make, issuer] of each(t, cases)) {
+    const { lines, server } = collectLogs()
+    const app = await appWith(t, provider, { secret: SECRET, ...options }, server)
+    const warnings = () => lines.filter((line) => line.includes('(cnf), but'))
+    await assertAllowed(t, app, app.guard.sign({}))
+    t.same(warnings(), [])
+    for (const tid of ['a', 'b']) {
+      const raw = await make(tid)
+      await (issuer === null ? assertRefused(t, app, raw, 'TOKEN_INVALID') : assertAllowed(t, app, raw))
+    }
+    t.same(
+      warnings().map((line) => line.includes(`a token of ${issuer} is`)),
+      issuer === null ? [] : [true]
+    )
+  }
+})

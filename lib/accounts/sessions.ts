@@ -18,8 +18,10 @@ import {
   takeIssueTime
 } from '../tokens/index.js'
 import type { Context } from './context.js'
-import { checkLogin } from './credentials/login-check.js'
+import { type CheckedLogin, checkLogin } from './credentials/login-check.js'
 import type { Proof } from './credentials/proofs.js'
+import { factorIdOf } from './totp/encryption.js'
+import { returnOnFailure } from './totp/one-time-code.js'
 import { assertMayLogIn, rolesOf, scopesOf, subjectOf } from './users/rows.js'
 
 interface CommonOptions {
@@ -45,6 +47,13 @@ export interface TokenForOptions extends CommonOptions {
   skipUserCheck?: boolean | undefined
 }
 
+/** What a ready-made route adds to a login. For the app's own, the proof is found from the user. */
+interface RouteLogin {
+  readonly proof: Proof
+  /** Whatever else may fail before the client has the pair. */
+  prepareAnswer(pair: TokenPair): Promise<void>
+}
+
 interface FirstToken {
   readonly claims: object
   readonly options: Omit<AccountGrants, 'claims'>
@@ -63,11 +72,22 @@ async function currentGrantsOf(context: Context, user: User): Promise<AccountGra
 }
 
 /** Asked on each refresh and renewal. */
-export async function reviewAccount(context: Context, token: Token): Promise<AccountGrants> {
-  return currentGrantsOf(context, assertMayLogIn(await context.users.bySubject(token.subject)))
+export async function reviewAccount(
+  context: Context,
+  token: Token
+): Promise<AccountGrants & { factorId: string | null }> {
+  const user = assertMayLogIn(await context.users.bySubject(token.subject))
+  return { ...(await currentGrantsOf(context, user)), factorId: factorIdOf(user) }
 }
 
-async function prepare(context: Context, user: User, fields: Fields, proof?: Proof): Promise<FirstToken> {
+/** Checks a login, and has `sign` make its tokens. That must call `spendCodes` before it hands them out. */
+async function start<T>(
+  context: Context,
+  user: User,
+  fields: Fields,
+  proof: Proof | undefined,
+  sign: (first: FirstToken, spendCodes: () => Promise<void>) => Promise<T>
+): Promise<T> {
   const { claims: extra = {}, code, skipUserCheck: skips, ...passedOn } = fields
   const sub = subjectOf(user)
   const skipUserCheck = readBoolean(skips, 'skipUserCheck', false)
@@ -76,29 +96,59 @@ async function prepare(context: Context, user: User, fields: Fields, proof?: Pro
   const since = takeIssueTime()
   // A route that passes on a code which the client left out must not skip the factor by that.
   const evidence = { proof, code: 'code' in fields ? (code ?? null) : undefined, skipUserCheck }
-  const { methods, isNarrowed } = await checkLogin(context, user, evidence)
-  const { claims: computed, ...grants } = await currentGrantsOf(context, skipUserCheck ? user : assertMayLogIn(user))
-  const derived = Object.fromEntries(Object.entries(computed).filter(([name]) => !Object.hasOwn(extra, name)))
-  const claims = { ...(context.totp !== null && methods.length > 0 ? { amr: methods } : {}), ...derived, ...extra }
-  if ('sub' in claims) throw collision('sub', "is set to the user's id")
-  return {
-    claims: { ...claims, sub },
-    options: { ...passedOn, ...grants },
-    origin: { since, derived: derivedNames(derived), fixed: isNarrowed || undefined, authTime: proof?.authTime }
+  const earlierCode = proof === undefined ? context.proofs.codeOf(user) : proof.code
+
+  const firstToken = async ({ methods, isNarrowed, factorId }: CheckedLogin): Promise<FirstToken> => {
+    const { claims: computed, ...grants } = await currentGrantsOf(context, skipUserCheck ? user : assertMayLogIn(user))
+    const derived = Object.fromEntries(Object.entries(computed).filter(([name]) => !Object.hasOwn(extra, name)))
+    const claims = { ...(context.totp !== null && methods.length > 0 ? { amr: methods } : {}), ...derived, ...extra }
+    if ('sub' in claims) throw collision('sub', "is set to the user's id")
+    return {
+      claims: { ...claims, sub },
+      options: { ...passedOn, ...grants },
+      origin: {
+        since,
+        derived: derivedNames(derived),
+        fixed: isNarrowed || undefined,
+        factor: factorId,
+        authTime: proof?.authTime
+      }
+    }
   }
+
+  return returnOnFailure(earlierCode, async () => {
+    const checked = await checkLogin(context, user, evidence)
+    return returnOnFailure(checked.code, async () =>
+      sign(await firstToken(checked), async () => {
+        await earlierCode?.spend()
+        await checked.code?.spend()
+      })
+    )
+  })
 }
 
-/** The ready-made routes pass their `proof`. For the app's own, it is found from the user. */
-export async function login(context: Context, user: User, given?: LoginOptions, proof?: Proof): Promise<TokenPair> {
+export async function login(
+  context: Context,
+  user: User,
+  given?: LoginOptions,
+  route?: RouteLogin
+): Promise<TokenPair> {
   const fields = readFields(given, 'The options of login()', [...COMMON_OPTIONS, 'device'])
-  const { claims, options, origin } = await prepare(context, user, fields, proof)
-  return issuePair(context.tokens, claims, options, origin)
+  return start(context, user, fields, route?.proof, ({ claims, options, origin }, spendCodes) =>
+    issuePair(context.tokens, claims, options, origin, async (pair) => {
+      await route?.prepareAnswer(pair)
+      // Last of all, since a store that has gone down could not give a recovery code back.
+      await spendCodes()
+    })
+  )
 }
 
 export async function tokenFor(context: Context, user: User, given?: TokenForOptions): Promise<string> {
   const fields = readFields(given, 'The options of tokenFor()', [...COMMON_OPTIONS, 'skipUserCheck'])
-  const { claims, options, origin } = await prepare(context, user, fields)
-  return signAccessToken(context.tokens, claims, { ...options, renewable: true }, origin)
+  return start(context, user, fields, undefined, async ({ claims, options, origin }, spendCodes) => {
+    await spendCodes()
+    return signAccessToken(context.tokens, claims, { ...options, renewable: true }, origin)
+  })
 }
 
 export async function headersFor(

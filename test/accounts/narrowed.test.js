@@ -1,7 +1,7 @@
 import { hasRoles, inTenant } from 'fastify-gatehouse'
 import t from 'tap'
 import { PASSWORD, quickApp } from '../support/accounts.js'
-import { assertAllowed, assertRefused, claimsOf } from '../support/app.js'
+import { assertAllowed, assertRefused, claimsOf, foreignToken, now, send, stopClock } from '../support/app.js'
 import { each } from '../support/each.js'
 
 t.test('a narrowed login loses what its user has lost, and gains nothing', async (t) => {
@@ -24,4 +24,50 @@ t.test('a narrowed login loses what its user has lost, and gains nothing', async
     await assertRefused(t, app, { url: '/acme', token }, 'FORBIDDEN')
     await assertAllowed(t, app, { url: '/kept', token })
   }
+})
+
+/** The claims after one refresh for each of the answers that the `claims` function gives in turn. */
+async function claimsAfter(t, issued, answers) {
+  const { app } = await quickApp(t, { claims: () => answers.shift() })
+  app.get('/:org', { config: { guard: inTenant('params:org', hasRoles('admin')) } }, app.handler)
+  let pair = await app.guard.issue({ sub: 1, ...issued })
+  while (answers.length > 0) pair = await app.guard.refresh(pair.refresh_token)
+  return { app, token: pair.access_token, claims: claimsOf(pair.access_token) }
+}
+
+t.test('a limited login loses tenants and lists that the claims function stops giving', async (t) => {
+  const held = { tenants: { north: ['admin'] }, groups: ['ops'] }
+  for (const answers of each(t, [
+    [held, {}],
+    [held, {}, held],
+    [{ tenants: null, groups: null }],
+    [{ tenants: undefined, groups: undefined }]
+  ])) {
+    const { app, token, claims } = await claimsAfter(t, held, answers)
+    t.strictSame([claims.tenants, claims.groups], [undefined, undefined])
+    await assertRefused(t, app, { url: '/north', token }, 'FORBIDDEN')
+  }
+})
+
+t.test('a list shrinks to what the claims function gives, in whichever form', async (t) => {
+  for (const groups of each(t, [['ops'], 'ops', new Set(['ops', 'new'])])) {
+    t.strictSame((await claimsAfter(t, { groups: ['ops', 'dev'] }, [{ groups }])).claims.groups, ['ops'])
+  }
+})
+
+t.test("tenants and lists that the claims function never names are the app's own, and stay", async (t) => {
+  const held = { tenants: { north: ['admin'] }, groups: ['ops'] }
+  const { app, token, claims } = await claimsAfter(t, held, [{ plan: 'pro' }, {}])
+  t.strictSame(claims.groups, ['ops'])
+  await assertAllowed(t, app, { url: '/north', token })
+})
+
+t.test("another library's token that has slid still follows its user at a renewal", async (t) => {
+  const advance = stopClock(t)
+  const { app } = await quickApp(t, { core: { autoUpdate: true }, claims: () => ({ tenants: {} }) })
+  const foreign = await foreignToken({ sub: '1', tenants: { north: ['admin'] }, rf_exp: now() + 3600 })
+  const slid = (await send(app, foreign)).headers.authorization.slice('Bearer '.length)
+  t.not(slid, foreign)
+  advance(900)
+  t.strictSame(claimsOf(await app.guard.renew(slid)).tenants, {})
 })

@@ -1,8 +1,9 @@
 import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../errors.js'
 import type { Context } from '../context.js'
-import { passSecondFactor } from '../totp/check.js'
+import { checkSecondFactor, NO_FACTOR } from '../totp/check.js'
 import { demandedFactorOf } from '../totp/encryption.js'
+import type { OneTimeCode } from '../totp/one-time-code.js'
 import { assertMayLogIn, passwordHashOf, rolesOf, scopesOf, subjectOf } from '../users/rows.js'
 import type { Proof } from './proofs.js'
 import { refusal } from './refusals.js'
@@ -14,6 +15,10 @@ export interface CheckedLogin {
   readonly methods: readonly string[]
   /** The app passed a copy of the user with some of the scopes or roles taken out. */
   readonly isNarrowed: boolean
+  /** The second factor that `otp` among the methods stands for. */
+  readonly factorId?: string | undefined
+  /** A code that was given to the login itself, which has yet to spend it. */
+  readonly code?: OneTimeCode | undefined
 }
 
 interface Evidence {
@@ -48,10 +53,13 @@ export async function checkLogin(
   // A proof that may be someone else's never stands in for a code that the app asks for.
   const isPassed = factorId === proof?.factorId && (code === undefined || proof.methods.includes('otp'))
   const needsCode = factorId !== null && !isPassed
-  const more = needsCode ? (await passSecondFactor(context, stored, code)).methods : []
+  const more = needsCode ? await checkSecondFactor(context, stored, code) : NO_FACTOR
   found?.spend()
+  const methods = [...new Set([...(proof?.methods ?? []), ...more.methods])]
   return {
-    methods: [...new Set([...(proof?.methods ?? []), ...more])],
+    methods,
+    factorId: methods.includes('otp') ? (more.factorId ?? proof?.factorId ?? undefined) : undefined,
+    code: more.code,
     isNarrowed: found?.isCopy === true && lacksGrants(user, stored)
   }
 }

@@ -1,8 +1,10 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { User } from '../../../types/user.js'
 import { demandedFactorOf } from '../totp/encryption.js'
+import type { OneTimeCode } from '../totp/one-time-code.js'
 import type { TotpSettings } from '../totp/settings.js'
 import { passwordHashOf, subjectOf } from '../users/rows.js'
+import { standIn } from '../users/stand-in.js'
 
 /** What someone has shown to get a user from the plugin. A login starts only while that still holds. */
 export interface Proof {
@@ -12,6 +14,8 @@ export interface Proof {
   readonly factorId: string | null
   /** The values of the `amr` claim (RFC 8176). */
   readonly methods: readonly string[]
+  /** The code that was given. A login spends it, if that has not been done, and returns it on failure. */
+  readonly code?: OneTimeCode | undefined
   /** When `methods` were shown, in Unix seconds, if that was not just now. */
   readonly authTime?: number | undefined
   /** Loads the row as it was found, for an adapter whose `identify` leaves the hash out. */
@@ -44,7 +48,7 @@ export class Proofs {
   readonly #bySubject = new Map<string, Held[]>()
   readonly #loadedByToken = new WeakSet<User>()
   /** The objects that were handed to someone who gave a code. Nobody else has them. */
-  readonly #withCode = new WeakSet<User>()
+  readonly #withCode = new WeakMap<User, OneTimeCode | undefined>()
   readonly #totp: TotpSettings | null
 
   constructor(totp: TotpSettings | null) {
@@ -52,7 +56,7 @@ export class Proofs {
   }
 
   /** Gives the user to hand out. */
-  record({ user, proof }: Proven): User {
+  record({ user, proof: { code, ...proof } }: Proven): User {
     const [earlier, held] = [this.#byUser.get(user), this.#hold(subjectOf(user), proof)]
     // On a shared object, the owner's new proof must not vouch for someone who still waits with the old password.
     const isTaken = earlier !== undefined && earlier !== held && isWaiting(earlier)
@@ -61,7 +65,7 @@ export class Proofs {
     const given = isTaken || hasCode ? standIn(user) : user
     if (!isTaken) this.#byUser.set(user, held)
     this.#byUser.set(given, held)
-    if (hasCode) this.#withCode.add(given)
+    if (hasCode) this.#withCode.set(given, code)
     held.waiting++
     return given
   }
@@ -87,6 +91,11 @@ export class Proofs {
   noteLoadedByToken(user: User): User {
     this.#loadedByToken.add(user)
     return user
+  }
+
+  /** The code that was given for this very object. */
+  codeOf(user: User): OneTimeCode | undefined {
+    return this.#withCode.get(user)
   }
 
   /** Whether `find` could find anything. */
@@ -150,16 +159,4 @@ function spend(held: Held): void {
 
 function isSame(a: Proof, b: Proof): boolean {
   return a.passwordHash === b.passwordHash && a.factorId === b.factorId && isDeepStrictEqual(a.methods, b.methods)
-}
-
-/** Another identity for the same user. Reads, writes and calls reach the original, with its private fields. */
-function standIn(user: User): User {
-  return new Proxy(user, {
-    get(target, key): unknown {
-      const value: unknown = Reflect.get(target, key)
-      const isMethod = typeof value === 'function' && key !== 'constructor' && !Object.hasOwn(target, key)
-      return isMethod ? value.bind(target) : value
-    },
-    set: (target, key, value) => Reflect.set(target, key, value)
-  })
 }

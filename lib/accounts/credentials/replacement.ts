@@ -5,8 +5,10 @@ import { digest } from '../../stores/entries.js'
 import { isCutOff, LOCAL_NAMESPACE, takeIssueTime, type VerifiedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { factorIdOf } from '../totp/encryption.js'
+import type { UserChanges } from '../users/directory.js'
 import { LEASE_MS, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
+import { reloadUser } from '../users/reload.js'
 import { passwordHashOf } from '../users/rows.js'
 
 /** A replacement that is under way, or has failed. Times are in Unix milliseconds. */
@@ -30,13 +32,14 @@ export function fingerprintOf(user: User): string {
 
 /**
  * Ends the user's logins and links, and stores new credentials. `prepare` sees the user under the lock. It throws
- * to leave everything as it is, or gives the write.
+ * to leave everything as it is, or gives the write, which says what it changed.
  */
 export function replaceCredentials(
-  { users, tokens, log }: Context,
+  context: Context,
   subject: string,
-  prepare: (stored: User) => Promise<() => Promise<void>>
+  prepare: (stored: User) => Promise<() => Promise<UserChanges | void>>
 ): Promise<User> {
+  const { users, tokens, log } = context
   const { store } = tokens.settings
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
@@ -47,13 +50,14 @@ export function replaceCredentials(
     const linkCutoff = failed?.credentials === credentials && failed.cutoff === before ? failed.linkCutoff : before
     const underWay = { credentials, linkCutoff, until: Date.now() + LEASE_MS }
     let cutoff = before
+    let changes: UserChanges
     try {
       await REPLACEMENT.write(store, subject, underWay)
       await tokens.revocations.cutOff([LOCAL_NAMESPACE], subject)
       // Moves the clock on, so that a `revokeAll` in this same millisecond is told apart from this cut-off.
       takeIssueTime()
       cutoff = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
-      await write()
+      changes = (await write()) ?? {}
     } catch (error) {
       await Promise.allSettled([REPLACEMENT.write(store, subject, { credentials, linkCutoff, cutoff })])
       throw error
@@ -65,7 +69,7 @@ export function replaceCredentials(
     } catch (err) {
       log.warn({ err }, "The store failed after a user's credentials were replaced. The earlier logins have ended")
     }
-    return users.bySubject(subject)
+    return reloadUser(context, stored, changes)
   })
 }
 

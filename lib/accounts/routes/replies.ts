@@ -1,7 +1,8 @@
-import type { FastifyReply, FastifyRequest } from 'fastify'
+import type { FastifyReply } from 'fastify'
 import type { Guard } from '../../guard/guard.js'
 import { cookiesFor, setCookies } from '../../guard/transport/cookies.js'
 import { stopSliding } from '../../guard/transport/sliding.js'
+import { assertClientWaits } from '../../request.js'
 import type { TokenPair } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import type { Proven } from '../credentials/proofs.js'
@@ -19,8 +20,9 @@ export function loggedIn({ routes, settings }: RouteContext): { guard: Guard } {
   return { guard: routes.cookies && !from.includes('cookie') ? { from: [...from, 'cookie'] } : true }
 }
 
-/** Throws what `deliverTokens` would, while nothing is used up yet. */
-export function assertDeliverable({ routes, settings }: RouteContext, pair: TokenPair): void {
+/** Throws if the pair could not reach the client, while nothing is used up yet. */
+export function assertDeliverable({ routes, settings }: RouteContext, reply: FastifyReply, pair: TokenPair): void {
+  assertClientWaits(reply.request)
   if (routes.cookies) cookiesFor(settings.cookie, pair)
 }
 
@@ -35,13 +37,31 @@ export function deliverTokens(
   return { expires_in: given.expires_in }
 }
 
-/** Starts a login that takes the place of any that the request came with. */
-export function startLogin(
+/** Starts a login that takes the place of any that the request came with, and gives the body of the answer. */
+export async function startLogin(
   context: RouteContext,
-  request: FastifyRequest,
-  { user, proof }: Proven
-): Promise<TokenPair> {
+  reply: FastifyReply,
+  { user, proof }: Proven,
+  endReplaced?: () => Promise<unknown>
+): Promise<Partial<TokenPair>> {
+  const { request } = reply
   stopSliding(request)
   const device = context.routes.logins ? request.headers['user-agent'] : undefined
-  return login(context, user, { device }, proof)
+  async function prepareAnswer(pair: TokenPair): Promise<void> {
+    assertDeliverable(context, reply, pair)
+    await endReplaced?.()
+  }
+  return deliverTokens(context, reply, await login(context, user, { device }, { proof, prepareAnswer }))
+}
+
+/** As `startLogin`, after new credentials. They stand even if it fails, so the answer then only lacks its tokens. */
+export function startLoginAfterChange(
+  context: RouteContext,
+  reply: FastifyReply,
+  proven: Proven
+): Promise<Partial<TokenPair>> {
+  return startLogin(context, reply, proven).catch((err: unknown) => {
+    reply.log.error({ err }, "A user's credentials were replaced, but her new login failed. She has to log in again")
+    return {}
+  })
 }

@@ -5,7 +5,7 @@ import { clearCookies } from '../../guard/transport/cookies.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import type { Infer } from '../../schema/types.js'
 import { missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'
-import type { Context } from '../context.js'
+import { type Context, forRequest } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
 import { chooseToken, everyToken, findTokens, isRefreshToken } from './given-tokens.js'
 import { assertDeliverable, deliverTokens, type RouteContext, startLogin } from './replies.js'
@@ -25,10 +25,8 @@ export function addSessionRoutes(scope: FastifyInstance, context: RouteContext):
       const { username, email, password, code } = request.body
       const name = takesEmail ? chooseName(context, username, email) : username
       const replaced = routes.endReplacedLogin ? everyToken(findTokens(context, request, {}, usesCookies)) : []
-      const proven = await authenticate(context, name, password, { ip: request.ip, code })
-      const pair = await startLogin(context, request, proven)
-      await endLogins(context, replaced)
-      return deliverTokens(context, reply, pair)
+      const proven = await authenticate(forRequest(context, request), name, password, { ip: request.ip, code })
+      return startLogin(context, reply, proven, () => endLogins(context, replaced))
     }
   )
 
@@ -41,7 +39,7 @@ export function addSessionRoutes(scope: FastifyInstance, context: RouteContext):
       const isRefresh = raw === request.body.refresh_token || isRefreshToken(raw)
       const next = await noteToken(raw, async () =>
         isRefresh
-          ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, pair))
+          ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, reply, pair))
           : { access_token: await renewToken(tokens, raw) }
       )
       return deliverTokens(context, reply, next)

@@ -1,7 +1,8 @@
 import type { FastifyInstance } from 'fastify'
 import type { Infer } from '../../schema/types.js'
+import { forRequest } from '../context.js'
 import { confirmTotp, removeTotp, startTotp } from '../totp/enrolment.js'
-import { deliverTokens, loggedIn, type RouteContext, startLogin } from './replies.js'
+import { loggedIn, type RouteContext, startLoginAfterChange } from './replies.js'
 import { answers, bodies, documented, silentRoute } from './schemas.js'
 
 type WithPassword = { Body: Infer<typeof bodies.reauthenticate> }
@@ -12,16 +13,21 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
   scope.post<WithPassword>(
     '/totp',
     { config, schema: documented('Begin to add a second factor', bodies.reauthenticate, { 200: answers.enrolment }) },
-    async (request) => startTotp(context, await request.requireUser(), request.body.current_password, request.body.code)
+    async (request) =>
+      startTotp(
+        forRequest(context, request),
+        await request.requireUser(),
+        request.body.current_password,
+        request.body.code
+      )
   )
 
   scope.post<{ Body: Infer<typeof bodies.confirmTotp> }>(
     '/totp/confirm',
     { config, schema: documented('Switch the second factor on', bodies.confirmTotp, { 200: answers.recoveryCodes }) },
     async (request, reply) => {
-      const confirmed = await confirmTotp(context, await request.requireUser(), request.body.code)
-      const pair = await startLogin(context, request, confirmed)
-      return { recovery_codes: confirmed.recoveryCodes, ...deliverTokens(context, reply, pair) }
+      const confirmed = await confirmTotp(forRequest(context, request), await request.requireUser(), request.body.code)
+      return { recovery_codes: confirmed.recoveryCodes, ...(await startLoginAfterChange(context, reply, confirmed)) }
     }
   )
 
@@ -29,7 +35,12 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
     '/totp/remove',
     silentRoute('Remove the second factor', bodies.reauthenticate, config),
     async (request, reply) => {
-      await removeTotp(context, await request.requireUser(), request.body.current_password, request.body.code)
+      await removeTotp(
+        forRequest(context, request),
+        await request.requireUser(),
+        request.body.current_password,
+        request.body.code
+      )
       return reply.code(204).send()
     }
   )

@@ -2,13 +2,14 @@ import type { FastifyInstance } from 'fastify'
 import type { User } from '../../../types/user.js'
 import type { Infer } from '../../schema/types.js'
 import type { Token } from '../../tokens/index.js'
+import { forRequest } from '../context.js'
 import { changePassword } from '../credentials/new-password.js'
 import type { Proof } from '../credentials/proofs.js'
 import { passSecondFactor } from '../totp/check.js'
 import { isMissing } from '../totp/codes.js'
 import { factorIdOf } from '../totp/encryption.js'
 import { fromBytes, rolesOf, subjectOf } from '../users/rows.js'
-import { deliverTokens, loggedIn, type RouteContext, startLogin } from './replies.js'
+import { loggedIn, type RouteContext, startLoginAfterChange } from './replies.js'
 import { answers, bodies, documented } from './schemas.js'
 
 export function addUserRoutes(scope: FastifyInstance, context: RouteContext): void {
@@ -20,10 +21,14 @@ export function addUserRoutes(scope: FastifyInstance, context: RouteContext): vo
       { config, schema: documented('Change the password', bodies.changePassword, { 200: answers.tokens }) },
       async (request, reply) => {
         const { current_password: current, password, code } = request.body
-        const changed = await changePassword(context, await request.requireUser(), current, password, (user) =>
-          passFactor(context, user, code, request.token)
+        const changed = await changePassword(
+          forRequest(context, request),
+          await request.requireUser(),
+          current,
+          password,
+          (user) => passFactor(context, user, code, request.token)
         )
-        return deliverTokens(context, reply, await startLogin(context, request, changed))
+        return startLoginAfterChange(context, reply, changed)
       }
     )
   }

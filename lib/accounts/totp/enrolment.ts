@@ -1,17 +1,20 @@
 import type { User } from '../../../types/user.js'
 import { configError } from '../../errors.js'
+import { assertClientWaits } from '../../request.js'
 import type { Context } from '../context.js'
 import type { Proven } from '../credentials/proofs.js'
-import { assertUnchanged, reauthenticate } from '../credentials/reauthenticate.js'
+import { assertUnchanged, checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { refusal } from '../credentials/refusals.js'
 import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
 import { withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
-import { useCode } from './check.js'
-import { isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
+import { checkSecondFactor } from './check.js'
+import { findStep, isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor } from './encryption.js'
+import { spendOn } from './one-time-code.js'
 import type { TotpSettings } from './settings.js'
+import { timedCode } from './spending.js'
 import { writeFactor } from './storage.js'
 
 /** What the user's authenticator app needs. */
@@ -33,10 +36,11 @@ export async function startTotp(
   code: unknown
 ): Promise<TotpEnrolment> {
   const settings = settingsOf(context, 'startTotp()')
-  const { user, credentials } = await reauthenticate(context, given, password, code)
-  const [subject, factor] = [subjectOf(user), newFactor()]
+  const [subject, factor] = [subjectOf(given), newFactor()]
+  const { user, credentials } = await checkCurrentPassword(context, subject, password)
+  const proof = await checkSecondFactor(context, user, code)
   const pending = { factor: encryptFactor(settings, user, factor), credentials }
-  await ENROLMENT.write(context.tokens.settings.store, subject, pending, ENROLMENT_MS)
+  await spendOn(proof.code, () => ENROLMENT.write(context.tokens.settings.store, subject, pending, ENROLMENT_MS))
   return { secret: factor.secret, uri: uriOf(factor, settings.issuer, String(user.username || user.email || subject)) }
 }
 
@@ -51,22 +55,28 @@ export async function confirmTotp(
   if (pending === null) throw refusal(context, subject, 'enrolment')
   if (isMissing(code)) throw refusal(context, subject, 'noCode')
   const factor = decryptFactor(settings, given, pending.factor)
+  const step = findStep(factor, tidyCode(code))
   // A count of its own: fumbling with a new factor must not lock the user out of the one that she has.
-  const isRight = await context.throttle.codeCheck('enrolment', subject, () => useCode(context, factor, tidyCode(code)))
-  if (!isRight) throw refusal(context, subject, 'code')
+  const isRight = await context.throttle.codeCheck('enrolment', subject, () => step !== null)
+  if (!isRight || step === null) throw refusal(context, subject, 'code')
 
   const recoveryCodes = newRecoveryCodes()
   const encrypted = encryptFactor(settings, given, { ...factor, recovery: recoveryCodes.map(recoveryDigest) })
   let passwordHash = ''
-  const user = await replaceCredentials(context, subject, async (stored) => {
-    // A new password or factor ends the enrolment, and so does this write.
-    if (fingerprintOf(assertMayLogIn(stored)) !== pending.credentials) throw refusal(context, subject, 'enrolment')
-    passwordHash = passwordHashOf(stored) ?? ''
-    return async () => {
-      await writeFactor(context, stored, encrypted)
-      context.tokens.events.emit('totp.added', subject)
-    }
-  })
+  const switchOn = (): Promise<User> =>
+    replaceCredentials(context, subject, async (stored) => {
+      // The recovery codes are shown only in this answer.
+      assertClientWaits(context.request)
+      // A new password or factor ends the enrolment, and so does this write.
+      if (fingerprintOf(assertMayLogIn(stored)) !== pending.credentials) throw refusal(context, subject, 'enrolment')
+      passwordHash = passwordHashOf(stored) ?? ''
+      return async () => {
+        await writeFactor(context, stored, encrypted)
+        context.tokens.events.emit('totp.added', subject)
+        return { totp: encrypted }
+      }
+    })
+  const user = await spendOn(timedCode(context, subject, factor.id, step), switchOn)
   // Otherwise it would count again once the factor is removed.
   await Promise.allSettled([ENROLMENT.remove(context.tokens.settings.store, subject, pending)])
   return { user, recoveryCodes, proof: { passwordHash, factorId: factor.id, methods: ['pwd', 'otp'] } }
@@ -75,15 +85,18 @@ export async function confirmTotp(
 export async function removeTotp(context: Context, given: User, password: unknown, code: unknown): Promise<User> {
   settingsOf(context, 'removeTotp()')
   const subject = subjectOf(given)
-  const checked = await reauthenticate(context, given, password, code)
-  return withUserLock(context.tokens.settings.store, subject, async () => {
-    const stored = await context.users.bySubject(subject)
-    assertUnchanged(context, checked, stored)
-    if (encryptedFactorOf(stored) === null) return stored
-    await writeFactor(context, stored, null)
-    context.tokens.events.emit('totp.removed', subject)
-    return context.users.bySubject(subject)
-  })
+  const checked = await checkCurrentPassword(context, subject, password)
+  const proof = await checkSecondFactor(context, checked.user, code)
+  return spendOn(proof.code, () =>
+    withUserLock(context.tokens.settings.store, subject, async () => {
+      const stored = await context.users.bySubject(subject)
+      assertUnchanged(context, checked, stored)
+      if (encryptedFactorOf(stored) === null) return stored
+      await writeFactor(context, stored, null)
+      context.tokens.events.emit('totp.removed', subject)
+      return context.users.bySubject(subject)
+    })
+  )
 }
 
 function settingsOf({ totp }: Context, feature: string): TotpSettings {

@@ -1,20 +1,27 @@
 import type { User } from '../../../types/user.js'
 import { configError } from '../../errors.js'
+import type { MaybePromise } from '../../stores/store.js'
 import type { Context } from '../context.js'
 import { withUserLock } from '../users/lock.js'
+import { reloadUser } from '../users/reload.js'
 import { subjectOf } from '../users/rows.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor, type Factor } from './encryption.js'
 import type { TotpSettings } from './settings.js'
 
 /** Writes the user's `totp` field and reads it back, since an adapter may drop a field that it does not know. */
-export async function writeFactor({ users }: Context, user: User, totp: string | null): Promise<void> {
+export async function writeFactor(context: Context, user: User, totp: string | null): Promise<void> {
   const before = encryptedFactorOf(user)
-  await users.update(user, { totp })
-  const after = encryptedFactorOf(await users.bySubject(subjectOf(user)))
-  if (after === totp) return
-  // The write may have landed cut short, or unseen, and either would lock the user out.
-  if (totp !== null) await users.update(user, { totp: before })
-  throw configError('users.update must store the field totp whole, null included, and users.identify must give it back')
+  try {
+    await context.users.update(user, { totp })
+    if (encryptedFactorOf(await reloadUser(context, user, { totp })) === totp) return
+    throw configError(
+      'users.update must store the field totp whole, null included, and users.identify must give it back'
+    )
+  } catch (error) {
+    // The write may have landed unanswered, cut short or unseen, and each could lock the user out.
+    if (totp !== null) await Promise.allSettled([context.users.update(user, { totp: before })])
+    throw error
+  }
 }
 
 /** Encrypts the stored factor anew, after `change`. False if the user no longer has it, or `change` gives null. */
@@ -23,14 +30,14 @@ export function rewriteFactor(
   settings: TotpSettings,
   user: User,
   id: string,
-  change: (factor: Factor) => Factor | null
+  change: (factor: Factor) => MaybePromise<Factor | null>
 ): Promise<boolean> {
   const subject = subjectOf(user)
   return withUserLock(context.tokens.settings.store, subject, async () => {
     const stored = await context.users.bySubject(subject)
     const encrypted = encryptedFactorOf(stored)
     const current = encrypted === null ? null : decryptFactor(settings, stored, encrypted)
-    const next = current?.id === id ? change(current) : null
+    const next = current?.id === id ? await change(current) : null
     if (next !== null) await writeFactor(context, stored, encryptFactor(settings, stored, next))
     return next !== null
   })

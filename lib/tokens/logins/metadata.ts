@@ -20,6 +20,8 @@ export interface LoginMetadata {
   readonly derived?: readonly string[]
   /** The app chose the scopes and roles itself, so a refresh may take some away but adds none from the account. */
   readonly fixed?: true
+  /** The id of the second factor that the login passed. Its `otp` in `amr` lasts while the user has that factor. */
+  readonly factor?: string
   /** In a mailed token: a digest of the address that the account had when it was sent. */
   readonly mailbox?: string
   /** In a mailed token that changes the account's address: the new one. */
@@ -27,7 +29,7 @@ export interface LoginMetadata {
 }
 
 /** What whoever starts a login notes in it. */
-export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed'>> & {
+export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'factor'>> & {
   /** For `auth_time`, where the login takes over from an earlier one. */
   readonly authTime?: number | undefined
 }

@@ -57,6 +57,7 @@ export async function issuePair(
     since: origin.since ?? takeIssueTime(),
     derived: origin.derived,
     fixed: origin.fixed,
+    factor: origin.factor,
     login: randomUUID(),
     until: now + readLifespan(options.refreshLifespan, 'refreshLifespan', settings.refreshLifespan),
     lifespan: options.lifespan === undefined ? undefined : readLifespan(options.lifespan, 'lifespan')

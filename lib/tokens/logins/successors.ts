@@ -8,8 +8,8 @@ import type { Payload, Token } from '../token.js'
 import type { VerifiedToken } from '../verifying/verified.js'
 import type { LoginMetadata } from './metadata.js'
 
-/** Gives a token's current scopes, roles and claims from its subject's account, or throws. */
-export type AccountCheck = (token: Token) => Promise<AccountGrants>
+/** Gives a token's current scopes, roles, claims and second factor from its subject's account, or throws. */
+export type AccountCheck = (token: Token) => Promise<AccountGrants & { readonly factorId: string | null }>
 
 export interface AccountGrants {
   readonly scopes: readonly string[]
@@ -44,9 +44,11 @@ export class Successors {
   async reviewed(verified: VerifiedToken): Promise<Successor> {
     let successor = this.unchanged(verified)
     if (this.accountCheck !== undefined) {
-      const account = await this.accountCheck(verified.token)
+      const { factorId, ...account } = await this.accountCheck(verified.token)
+      if (successor.metadata.factor !== undefined && successor.metadata.factor !== factorId)
+        successor = withoutFactor(successor)
       successor = this.#followsAccount(successor)
-        ? this.#follow(successor, account, verified)
+        ? this.#follow(successor, account)
         : this.#narrow(successor, account, verified)
     }
     const result = (await this.#settings.onRefresh?.(verified.token)) ?? undefined
@@ -63,10 +65,12 @@ export class Successors {
   }
 
   /** Takes what the account gives today, except for claims that the app set for the whole login. */
-  #follow({ unsigned, metadata }: Successor, account: AccountGrants, verified: VerifiedToken): Successor {
+  #follow({ unsigned, metadata }: Successor, account: AccountGrants): Successor {
     // A claim that the account no longer gives must not live on in its tokens.
     for (const name of metadata.derived ?? []) delete unsigned[name]
-    const isSetByApp = (name: string): boolean => verified.metadata !== null && Object.hasOwn(unsigned, name)
+    // Only a login from another library has an empty list, and keeps it while it slides.
+    const isAdopted = metadata.derived?.length === 0
+    const isSetByApp = (name: string): boolean => !isAdopted && Object.hasOwn(unsigned, name)
     const claims = Object.fromEntries(Object.entries(account.claims).filter(([name]) => !isSetByApp(name)))
     return {
       unsigned: applyChanges(this.#settings, unsigned, { ...account, claims }),
@@ -78,24 +82,30 @@ export class Successors {
   #narrow({ unsigned, metadata }: Successor, account: AccountGrants, verified: VerifiedToken): Successor {
     const claims: Payload = {}
     for (const [name, held] of Object.entries(unsigned)) {
-      const current = readPointer(account.claims, [name])
-      const holdsTenants = name === this.#settings.layout.tenants[0] && Object.hasOwn(account.claims, name)
+      const holdsGrants = Array.isArray(held) || name === this.#settings.layout.tenants[0]
       // Any other claim is the app's own word, which stays for the whole login.
-      if (metadata.derived?.includes(name) || holdsTenants || (Array.isArray(held) && Array.isArray(current))) {
-        claims[name] = overlap(held, current)
+      if (metadata.derived?.includes(name) || (holdsGrants && Object.hasOwn(account.claims, name))) {
+        claims[name] = overlap(held, readPointer(account.claims, [name]))
       }
     }
     const [scopes, roles] = [common(verified.scopes, account.scopes), common(verified.roles, account.roles)]
     return {
       unsigned: applyChanges(this.#settings, unsigned, { scopes, roles, claims }),
-      metadata: { ...metadata, fixed: true }
+      // Once a claim is known to come from the account, it also goes when the account leaves it out.
+      metadata: { ...metadata, fixed: true, derived: derivedNames(claims) }
     }
   }
+}
+
+function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: Successor): Successor {
+  const methods = [unsigned.amr ?? []].flat().filter((method) => method !== 'otp')
+  return { unsigned: { ...unsigned, amr: methods.length > 0 ? methods : undefined }, metadata }
 }
 
 /** As much of `held` as `current` has too. */
 function overlap(held: unknown, current: unknown): unknown {
   if (current === undefined || current === null) return undefined
+  if (current instanceof Set) return overlap(held, [...current])
   // One role in a tenant may stand without its list.
   if (Array.isArray(held) || Array.isArray(current)) return common([held].flat(), [current].flat())
   if (!isRecord(held) || !isRecord(current)) return held === current ? held : undefined

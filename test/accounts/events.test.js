@@ -21,7 +21,7 @@ t.test('each step of an account is told once, with its request and without a sec
     ['register', () => ({ username: 'bob', email: 'bob@example.com', password: PASSWORD }), ['user.registered 2']],
     ['login', () => ({ ...ada, username: 'bob' }), ['credentials.refused 2 USER_INVALID']],
     ['confirm', () => ({ token: link() }), ['user.confirmed 2']],
-    ['confirm', () => ({ token: link() }), ['token.refused TOKEN_REVOKED']],
+    ['confirm', () => ({ token: link() }), ['token.refused 2 TOKEN_REVOKED']],
     ['login', () => ({ ...ada, username: 'nobody' }), ['credentials.refused CREDENTIALS_INVALID']],
     ['login', () => ({ username: 'bob', password: NEW_PASSWORD }), ['credentials.refused 2 CREDENTIALS_INVALID']],
     ['login', () => ({ ...ada, username: 'bob' }), ['throttled']],

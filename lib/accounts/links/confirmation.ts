@@ -5,8 +5,9 @@ import type { Context } from '../context.js'
 import { checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { Note } from '../users/notes.js'
+import { reloadUser } from '../users/reload.js'
 import { assertActive, isConfirmed, subjectOf } from '../users/rows.js'
-import { openLink } from './links.js'
+import { withLink } from './links.js'
 
 // Two people have signed up with one address, so nobody knows whether the password is that of its owner.
 const CONTEST = new Note<{ credentials: string }>('account', 'contested')
@@ -31,18 +32,17 @@ export async function confirmRegistration(
   proof?: { readonly password: unknown }
 ): Promise<User> {
   context.users.require('confirmRegistration()', 'update')
-  const { verified, user } = await openLink(context, raw, 'registration')
-  const subject = subjectOf(user)
-  if (proof !== undefined) await checkCurrentPassword(context, subject, proof.password, assertActive)
-  else if (await isContested(context, user)) {
-    throw new GatehouseError(
-      'GATEHOUSE_TOKEN_REVOKED',
-      'This address was used for another sign-up too. Please reset the password, which also confirms it'
-    )
-  }
-  return useOnce(context.tokens, verified, async () => {
-    await context.users.update(user, { confirmed: true })
+  return withLink(context, raw, 'registration', async (verified, user) => {
+    const subject = subjectOf(user)
+    if (proof !== undefined) await checkCurrentPassword(context, subject, proof.password, assertActive)
+    else if (await isContested(context, user)) {
+      throw new GatehouseError(
+        'GATEHOUSE_TOKEN_REVOKED',
+        'This address was used for another sign-up too. Please reset the password, which also confirms it'
+      )
+    }
+    await useOnce(context.tokens, verified, () => context.users.update(user, { confirmed: true }))
     context.tokens.events.emit('user.confirmed', subject)
-    return context.users.bySubject(subject)
+    return reloadUser(context, user, { confirmed: true })
   })
 }

@@ -10,18 +10,21 @@ import {
   type VerifiedToken
 } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { reauthenticate } from '../credentials/reauthenticate.js'
+import { checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { readNewAddress } from '../mail/address.js'
 import { deliver, resultOf } from '../mail/delivery.js'
 import { addressOf, closeMailbox, mailboxOf } from '../mail/mailbox.js'
 import { discreetly, mailOf, sendLink, withUrl } from '../mail/send.js'
 import { render, toOneLine } from '../mail/templates.js'
+import { checkSecondFactor } from '../totp/check.js'
+import { spendOn } from '../totp/one-time-code.js'
 import { readField } from '../users/fields.js'
-import { withUserLock } from '../users/lock.js'
+import { withAddressLock, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
+import { reloadUser } from '../users/reload.js'
 import { subjectOf } from '../users/rows.js'
-import { assertLinkFits, openLink } from './links.js'
+import { assertLinkFits, withLink } from './links.js'
 
 // Only the latest link counts: an earlier one may have gone to a mistyped address, which is a stranger's.
 const CHANGE = new Note<{ link: unknown; credentials: string }>('pending', 'email')
@@ -32,39 +35,56 @@ export async function startEmailChange(
   given: User,
   request: { readonly email: unknown; readonly password: unknown; readonly code: unknown }
 ): Promise<void> {
-  const { tokens, users, throttle } = context
+  const { tokens, users, throttle, backgroundMail } = context
   const letter = withUrl(mailOf(context).changeEmail, 'mail.changeEmailUrl')
   const [sub, to] = [subjectOf(given), readField('email', request.email, readNewAddress)]
   const since = takeIssueTime()
+  backgroundMail.assertRoom()
   // By user as well as by address, or one account could have mail sent to any number of strangers.
-  await throttle.mail('change-by', sub, sub, async () => {
-    const { user, credentials } = await reauthenticate(context, given, request.password, request.code)
+  await throttle.checkMail('change-by', sub, sub)
+  const { user, credentials } = await checkCurrentPassword(context, sub, request.password)
+  const { code } = await checkSecondFactor(context, user, request.code)
+  await spendOn(code, async () => {
     const metadata = { since, mailbox: await mailboxOf(context, user), newEmail: to }
     const token = await signSingleUse(tokens, 'action', { sub }, letter.lifespan, metadata)
+    const isFree = (await users.byEmail(to)) === null
     const pending = { link: peek(token, 'payload').jti, credentials }
     await CHANGE.write(tokens.settings.store, sub, pending, letter.lifespan * 1000 + tokens.settings.toleranceMs)
-    if ((await users.byEmail(to)) !== null) return
-    const sending = sendLink(context, user, { type: 'action', kind: 'change', letter, to, token })
-    context.backgroundMail.add(discreetly(context, sending), context.log, 'the link to a new address')
+    await throttle.mail('change-by', sub, sub, async () => {
+      if (!isFree) return
+      const sending = sendLink(context, user, { type: 'action', kind: 'change', letter, to, token })
+      backgroundMail.add(discreetly(context, sending), context.log, 'the link to a new address')
+    })
   })
 }
 
 export async function confirmEmailChange(context: Context, raw: unknown): Promise<User> {
   const { tokens, log } = context
+  const { store } = tokens.settings
   withUrl(mailOf(context).changeEmail, 'mail.changeEmailUrl')
-  const { verified, user } = await openLink(context, raw, 'action')
-  const [subject, email] = [subjectOf(user), verified.metadata?.newEmail]
-  if (email === undefined) throw misusedToken('The token is for another purpose')
-  const { changed, former } = await useOnce(tokens, verified, () =>
-    withUserLock(tokens.settings.store, subject, () => storeAddress(context, verified, subject, email))
-  )
-  tokens.events.emit('email.changed', subject)
-  if (former !== null) {
-    context.backgroundMail.add(tellFormerAddress(context, changed, former, email), log, 'a notice to a former address')
-  }
-  // The old links fail already, since the address is another.
-  await closeMailbox(context, subject).catch((err: unknown) => log.warn({ err }, 'Could not note a change of address'))
-  return changed
+  return withLink(context, raw, 'action', async (verified, user) => {
+    const [subject, email] = [subjectOf(user), verified.metadata?.newEmail]
+    if (email === undefined) throw misusedToken('The token is for another purpose')
+    const { changed, former } = await useOnce(tokens, verified, () =>
+      withUserLock(store, subject, () =>
+        withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
+      )
+    )
+    tokens.events.emit('email.changed', subject)
+    // However many mails wait: a flood must not silence it.
+    if (former !== null) {
+      context.backgroundMail.add(
+        tellFormerAddress(context, changed, former, email),
+        log,
+        'a notice to a former address'
+      )
+    }
+    // The old links fail already, since the address is another.
+    await closeMailbox(context, subject).catch((err: unknown) =>
+      log.warn({ err }, 'Could not note a change of address')
+    )
+    return changed
+  })
 }
 
 async function storeAddress(
@@ -78,14 +98,24 @@ async function storeAddress(
   await assertLinkFits(context, link, stored)
   const pending = await CHANGE.read(tokens.settings.store, subject)
   if (pending?.link !== link.id || pending.credentials !== fingerprintOf(stored)) throw revokedToken()
-  if ((await users.byEmail(email)) !== null) {
-    throw new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
-  }
+  if ((await users.byEmail(email)) !== null) throw addressTaken()
   const former = addressOf(stored)
-  await users.update(stored, { email })
-  const changed = await users.bySubject(subject)
+  try {
+    await users.update(stored, { email })
+  } catch (error) {
+    // A sign-up takes no lock, so the database's unique index may have had the last word.
+    const owner = await users.byEmail(email).catch(() => null)
+    if (owner === null) throw error
+    if (subjectOf(owner) !== subject) throw addressTaken()
+    // The write has landed, and only its answer was lost.
+  }
+  const changed = await reloadUser(context, stored, { email })
   if (addressOf(changed) === email) return { changed, former }
   throw configError('users.update must store the field email, and users.identify must give it back')
+}
+
+function addressTaken(): GatehouseError {
+  return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
 }
 
 /** Outside the throttle: an intruder must not be able to silence it by using up the address's mails. */

@@ -1,14 +1,13 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { GatehouseError } from '../../errors.js'
-import { isRecord } from '../../options.js'
+import { busyError, GatehouseError } from '../../errors.js'
 import { askInTime, unavailable } from '../../stores/deadline.js'
 import type { MailSettings, Message } from './settings.js'
+import { isBadRecipient } from './smtp-replies.js'
 
 /** What came of a mail that the server may have seen. */
 export type Delivery = { readonly result: unknown } | { readonly error: GatehouseError }
 
-// RFC 5321 section 4.2.3: the replies that find fault with the mailbox.
-const BAD_MAILBOX = [501, 550, 551, 552, 553, 556]
+const MOST_UNSENT = 1000
 const CLOSING_WAIT_MS = 3000
 
 /**
@@ -22,7 +21,7 @@ export async function deliver({ transport, timeoutMs }: MailSettings, message: M
     const failure = error as GatehouseError
     if (!('cause' in failure)) return { error: failure }
     const { cause } = failure
-    if (!isBadMailbox(cause)) throw unavailable('The mail could not be sent. Please try again', cause)
+    if (!isBadRecipient(cause)) throw unavailable('The mail could not be sent. Please try again', cause)
     return { error: new GatehouseError('GATEHOUSE_USER_INVALID', 'The mail server refuses the address', { cause }) }
   }
 }
@@ -33,16 +32,14 @@ export function resultOf(delivery: Delivery): unknown {
   return delivery.result
 }
 
-function isBadMailbox(error: unknown): boolean {
-  if (!isRecord(error) || error.command !== 'RCPT TO' || !BAD_MAILBOX.includes(Number(error.responseCode))) return false
-  // RFC 3463: 5.7.x is the server's policy, such as "relaying denied", which is the app's trouble.
-  // And some servers give these codes with a passing failure.
-  return !/^\d{3}[ -]5\.7\.|try (again )?later|temporar/i.test(String(error.response))
-}
-
 /** Mail that is sent without making the client wait, whose time or failure would show who has an account. */
 export class BackgroundMail {
   readonly #unsent = new Set<Promise<unknown>>()
+
+  /** Ask before the address is looked up, so that the refusal is the same for all. */
+  assertRoom(): void {
+    if (this.#unsent.size >= MOST_UNSENT) throw busyError('Too many mails are waiting to be sent')
+  }
 
   add(sending: Promise<unknown>, log: FastifyBaseLogger, what: string): void {
     const tracked = sending

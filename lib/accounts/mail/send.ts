@@ -104,15 +104,13 @@ export async function sendLink(context: Context, user: User, link: Link): Promis
   const sub = subjectOf(user)
   if (to === null) throw new GatehouseError('GATEHOUSE_USER_INVALID', 'The account has no address that mail can go to')
   const metadata = { since: takeIssueTime(), mailbox: await mailboxOf(context, user) }
-  const { delivery, ...mail } = await context.throttle.mail(kind, to, sub, async () => {
-    const token = link.token ?? (await signSingleUse(context.tokens, type, { sub, purpose }, letter.lifespan, metadata))
-    const url = linkTo(letter.url, token)
-    const data = { user, token, url, lifespan: describeDuration(letter.lifespan), subject: letter.subject }
-    const parts = await render(letter.template, data)
-    const delivery = await deliver(mailOf(context), { from: toOneLine(letter.from), to, ...parts })
-    return { to, subject: parts.subject, url, token, delivery }
-  })
-  const sent = { ...mail, result: resultOf(delivery) }
+  await context.throttle.checkMail(kind, to, sub)
+  const token = link.token ?? (await signSingleUse(context.tokens, type, { sub, purpose }, letter.lifespan, metadata))
+  const url = linkTo(letter.url, token)
+  const data = { user, token, url, lifespan: describeDuration(letter.lifespan), subject: letter.subject }
+  const message = { from: toOneLine(letter.from), to, ...(await render(letter.template, data)) }
+  const delivery = await context.throttle.mail(kind, to, sub, () => deliver(mailOf(context), message))
+  const sent = { to, subject: message.subject, url, token, result: resultOf(delivery) }
   return Object.defineProperty(sent, 'toJSON', { value: () => ({ subject: sent.subject }) })
 }
 

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import type { Infer } from '../../schema/types.js'
+import { forRequest } from '../context.js'
 import { confirmEmailChange, startEmailChange } from '../links/email-change.js'
 import { loggedIn, type RouteContext } from './replies.js'
 import { answers, bodies, documented, silentRoute } from './schemas.js'
@@ -13,7 +14,7 @@ export function addEmailChangeRoutes(scope: FastifyInstance, context: RouteConte
     },
     async (request, reply) => {
       const { email, current_password: password, code } = request.body
-      await startEmailChange(context, await request.requireUser(), { email, password, code })
+      await startEmailChange(forRequest(context, request), await request.requireUser(), { email, password, code })
       return reply.code(202).send({ message: 'If the address is free, a link is on its way to it' })
     }
   )

@@ -1,7 +1,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyInstance } from 'fastify'
 import type { Infer } from '../../schema/types.js'
-import type { Context } from '../context.js'
+import { type Context, forRequest } from '../context.js'
 import { resetPassword } from '../links/links.js'
 import { sendResetEmail } from '../mail/send.js'
 import { answers, bodies, publicRoute, silentRoute } from './schemas.js'
@@ -11,6 +11,7 @@ export function addRecoveryRoutes(scope: FastifyInstance, context: Context): voi
     '/forgot-password',
     publicRoute('Ask for a reset link', bodies.forgotPassword, { 202: answers.accepted }),
     async (request, reply) => {
+      context.backgroundMail.assertRoom()
       // After the answer, so that neither its time nor a failure shows whether the address is known.
       const sending = nextTurn().then(() => sendResetEmail(context, request.body.email))
       context.backgroundMail.add(sending, request.log, 'a reset mail')
@@ -22,7 +23,7 @@ export function addRecoveryRoutes(scope: FastifyInstance, context: Context): voi
     '/reset-password',
     silentRoute('Choose a new password', bodies.tokenAndPassword),
     async (request, reply) => {
-      const user = await resetPassword(context, request.body.token, request.body.password)
+      const user = await resetPassword(forRequest(context, request), request.body.token, request.body.password)
       // Whoever forgot a password has often just used up their attempts. The reset stands even if this fails.
       const names = [user.username, user.email].flatMap((name) => (name ? String(name) : []))
       await Promise.allSettled(names.map((name) => context.throttle.forgive(name, request.ip)))

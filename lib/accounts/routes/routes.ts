@@ -17,7 +17,8 @@ export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
   if (context.routes.cookies) assertRefreshCookieArrives(context.settings.cookie, scope.prefix)
   acceptAnyBody(scope)
   scope.addHook('onRequest', async (request, reply) => {
-    reply.header('cache-control', 'no-store')
+    // RFC 6749 section 5.1 asks for both.
+    reply.headers({ 'cache-control': 'no-store', pragma: 'no-cache' })
     // Also where no cookie is read: another site must not log the browser in to an account of its own choosing.
     if (context.routes.cookies) checkCrossSite(request, context.settings.trustedOrigins)
   })

@@ -1,5 +1,6 @@
 import type { FastifyInstance } from 'fastify'
 import type { Infer } from '../../schema/types.js'
+import { forRequest } from '../context.js'
 import { confirmRegistration } from '../links/confirmation.js'
 import { signUp } from '../registration.js'
 import type { RouteContext } from './replies.js'
@@ -12,7 +13,7 @@ export function addSignUpRoutes(scope: FastifyInstance, context: RouteContext): 
       '/register',
       publicRoute('Sign up', bodies.register, { 202: answers.accepted }),
       async (request, reply) => {
-        await signUp(context, request.body)
+        await signUp(forRequest(context, request), request.body)
         return reply.code(202).send({ message })
       }
     )
@@ -24,7 +25,7 @@ export function addSignUpRoutes(scope: FastifyInstance, context: RouteContext): 
     silentRoute('Confirm an address', confirmWithPassword ? bodies.tokenAndPassword : bodies.confirm),
     async (request, reply) => {
       const { token, password } = request.body
-      await confirmRegistration(context, token, confirmWithPassword ? { password } : undefined)
+      await confirmRegistration(forRequest(context, request), token, confirmWithPassword ? { password } : undefined)
       return reply.code(204).send()
     }
   )

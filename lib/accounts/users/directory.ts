@@ -2,7 +2,7 @@ import { inspect } from 'node:util'
 import type { User } from '../../../types/user.js'
 import { configError, GatehouseError } from '../../errors.js'
 import { isPlainObject, isRecord } from '../../options.js'
-import { readId } from './rows.js'
+import { passwordHashOf, readId } from './rows.js'
 
 type Found = User | null | undefined | PromiseLike<User | null | undefined>
 
@@ -78,16 +78,27 @@ export class Directory {
     return user
   }
 
+  /** Null if the name or the address is taken, also where the adapter lets a unique index throw. */
   async create(user: NewUser, extra?: object): Promise<User | null> {
     const create = (): Found =>
       extra === undefined
         ? this.#users.create?.(user)
         : this.#users.create?.({ ...(isPlainObject(extra) ? extra : {}), ...user }, extra)
-    return toUser(await withoutLeakingHash(create), 'users.create')
+    const created = await withoutLeakingHash(create).catch(async (error: unknown) => {
+      if (await this.#isTakenByAnother(user).catch(() => false)) return null
+      throw error
+    })
+    return toUser(created, 'users.create')
   }
 
   async update(user: User, changes: UserChanges): Promise<void> {
     await withoutLeakingHash(() => this.#users.update?.(user.id, changes))
+  }
+
+  /** The salt tells another's row from one that a failed `create` has left behind. */
+  async #isTakenByAnother({ username, email, passwordHash }: NewUser): Promise<boolean> {
+    const found = (await this.byEmail(email)) ?? (await this.byName(username))
+    return found !== null && passwordHashOf(found) !== passwordHash
   }
 }
 

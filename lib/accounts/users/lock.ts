@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { unavailable } from '../../stores/deadline.js'
+import { busyError } from '../../errors.js'
 import { entryKey } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import { LOCAL_NAMESPACE } from '../../tokens/index.js'
@@ -11,15 +11,25 @@ const RETRY_MS = 50
 const MOST_RETRIES = 100
 
 /** Has writes to one user's row take turns across processes, since `users.update` cannot compare and swap. */
-export async function withUserLock<T>(store: Store, subject: string, work: () => Promise<T>): Promise<T> {
-  const [key, holder] = [entryKey('lock', LOCAL_NAMESPACE, subject), randomUUID()]
-  for (let retries = 0; !(await store.swap(key, null, holder, LEASE_MS)); retries++) {
-    if (retries === MOST_RETRIES) throw unavailable('The account is busy. Please try again')
-    await sleep(RETRY_MS)
-  }
+export function withUserLock<T>(store: Store, subject: string, work: () => Promise<T>): Promise<T> {
+  return withLock(store, entryKey('lock', LOCAL_NAMESPACE, subject), work)
+}
+
+/** Has the users who move to one address take turns. Take it inside the user's lock, never around it. */
+export function withAddressLock<T>(store: Store, address: string, work: () => Promise<T>): Promise<T> {
+  return withLock(store, entryKey('lock', 'email', address), work)
+}
+
+async function withLock<T>(store: Store, key: string, work: () => Promise<T>): Promise<T> {
+  const holder = randomUUID()
   try {
+    for (let retries = 0; !(await store.swap(key, null, holder, LEASE_MS)); retries++) {
+      if (retries === MOST_RETRIES) throw busyError('The account is busy')
+      await sleep(RETRY_MS)
+    }
     return await work()
   } finally {
+    // Also after a swap that threw, which may have landed all the same.
     try {
       await store.swap(key, holder, null, LEASE_MS)
     } catch {

@@ -110,10 +110,7 @@ function send(reply: FastifyReply, cookie: string): void {
 
 export function clearCookies(settings: CookieSettings, reply: FastifyReply): void {
   for (const name of [settings.name, settings.refreshName]) {
-    reply.header(
-      'set-cookie',
-      serialize(name, '', { ...attributesOf(settings, name), maxAge: 0, expires: new Date(0) })
-    )
+    send(reply, serialize(name, '', { ...attributesOf(settings, name), maxAge: 0, expires: new Date(0) }))
   }
 }
 

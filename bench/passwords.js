@@ -1,8 +1,10 @@
-// How long a verification takes, and the longest stall of the event loop meanwhile.
+// How long a verification takes, and the longest stall of the event loop meanwhile. Then a rush of logins.
+// node bench/passwords.js [rush]
 
 import { readFileSync } from 'node:fs'
 import { hashPassword, verifyPassword } from 'fastify-gatehouse/accounts'
 import { printTable } from './support/rounds.js'
+import { measureRush } from './support/rush.js'
 
 const STALL_LIMIT_MS = 50
 const WRONG = 'a wrong password'
@@ -49,13 +51,18 @@ async function measure(work) {
   return { duration: lastTurn - start, stall }
 }
 
-const rows = []
-for (const [scheme, hash, password = WRONG, atOnce = 1] of cases) {
-  const { duration, stall } = await measure(() =>
-    Promise.all(Array.from({ length: atOnce }, () => verifyPassword(password, hash)))
-  )
-  rows.push([scheme, `${Math.round(duration).toLocaleString('en')} ms`, `${stall.toFixed(1)} ms`])
-  if (stall > STALL_LIMIT_MS) process.exitCode = 1
+async function measureSchemes() {
+  const rows = []
+  for (const [scheme, hash, password = WRONG, atOnce = 1] of cases) {
+    const { duration, stall } = await measure(() =>
+      Promise.all(Array.from({ length: atOnce }, () => verifyPassword(password, hash)))
+    )
+    rows.push([scheme, `${Math.round(duration).toLocaleString('en')} ms`, `${stall.toFixed(1)} ms`])
+    if (stall > STALL_LIMIT_MS) process.exitCode = 1
+  }
+  printTable('Passwords', ['Verifying', 'Takes', 'Longest stall'], rows)
+  if (process.exitCode) console.error(`A stall was over ${STALL_LIMIT_MS} ms`)
 }
-printTable('Passwords', ['Verifying', 'Takes', 'Longest stall'], rows)
-if (process.exitCode) console.error(`A stall was over ${STALL_LIMIT_MS} ms`)
+
+if (process.argv[2] !== 'rush') await measureSchemes()
+await measureRush()

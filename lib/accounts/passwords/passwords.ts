@@ -57,7 +57,8 @@ export async function hashPassword(password: string, options?: HashOptions): Pro
 }
 
 /**
- * Says whether a password opens a hash made by {@link hashPassword}, passlib, Werkzeug or Django.
+ * Says whether a password opens a hash made by {@link hashPassword}, or by another Argon2, bcrypt, scrypt, PBKDF2 or
+ * SHA-crypt tool.
  * A missing or damaged hash gives false, in the time that a wrong password takes.
  *
  * @example Check a password, and replace an outdated hash

@@ -19,6 +19,8 @@ export interface GrantLayout {
   readonly roles: readonly GrantClaim[]
   /** The claim that holds the roles in each tenant. */
   readonly tenants: Pointer
+  /** False where that claim only names the tenants. */
+  readonly hasTenantRoles: boolean
   /** A provider's `subjectClaim`. */
   readonly subject: Pointer | null
 }
@@ -36,6 +38,7 @@ export const DEFAULT_LAYOUT: GrantLayout = {
   scopes: [scopeClaim(['scp']), scopeClaim(['scope'])],
   roles: [roleClaim(['roles']), roleClaim(['rls'])],
   tenants: ['tenants'],
+  hasTenantRoles: true,
   subject: null
 }
 
@@ -46,9 +49,7 @@ export function readLayout(options: Fields, prefix: string, fallback: GrantLayou
   const read = (option: string, toClaim: typeof scopeClaim): GrantClaim[] | undefined => {
     if (options[option] === undefined) return undefined
     return readOneOrMore(options[option], prefix + option, (value, name) =>
-      isRecord(value)
-        ? toClaim(readClaimName(readFields(value, name, ['keysOf']).keysOf, `${name}.keysOf`), true)
-        : toClaim(readClaimName(value, name))
+      toClaim(readGrantPointer(value, name), isRecord(value))
     )
   }
   const { tenantClaim } = options
@@ -56,8 +57,16 @@ export function readLayout(options: Fields, prefix: string, fallback: GrantLayou
     ...fallback,
     scopes: read('scopeClaim', scopeClaim) ?? fallback.scopes,
     roles: read('roleClaim', roleClaim) ?? fallback.roles,
-    tenants: tenantClaim === undefined ? fallback.tenants : readClaimName(tenantClaim, `${prefix}tenantClaim`)
+    ...(tenantClaim !== undefined && {
+      tenants: readGrantPointer(tenantClaim, `${prefix}tenantClaim`),
+      hasTenantRoles: !isRecord(tenantClaim)
+    })
   }
+}
+
+function readGrantPointer(value: unknown, name: string): Pointer {
+  if (!isRecord(value)) return readClaimName(value, name)
+  return readClaimName(readFields(value, name, ['keysOf']).keysOf, `${name}.keysOf`)
 }
 
 export function readClaimName(value: unknown, name: string): Pointer {

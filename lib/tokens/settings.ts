@@ -55,8 +55,8 @@ export interface TokenOptions {
   scopeClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
   /** JSON Pointers to the roles, in place of `roles` and `rls`. */
   roleClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
-  /** A JSON Pointer to the roles in each tenant, for `inTenant`. Default `tenants`. */
-  tenantClaim?: string | undefined
+  /** A JSON Pointer to the roles in each tenant, for `inTenant`. Default `tenants`. `{ keysOf }` reads tenants without roles. */
+  tenantClaim?: GrantClaimOption | undefined
   /** Keeps a list of each subject's logins in the store. Default false. */
   listLogins?: boolean | undefined
   /** Keeps revocations and logins. Default `memoryStore()`. */

@@ -167,3 +167,24 @@ t.test("on routes, with a schema that converts the value and a provider's own cl
       .allowed
   )
 })
+
+t.test('tenantClaim with keysOf reads memberships that have no role', async (t) => {
+  const app = await buildApp(t, { tenantClaim: { keysOf: 'orgs' } })
+  app.get('/in/:org', { config: { guard: inTenant('params:org') } }, app.handler)
+  app.get('/out/:org', { config: { guard: noneOf(inTenant('params:org')) } }, app.handler)
+  app.get('/admin/:org', { config: { guard: inTenant('params:org', hasRoles('admin')) } }, app.handler)
+  const members = [['beta', 'acme'], 'acme', { acme: {} }, { acme: { roles: ['admin'] } }, { acme: ['admin'] }]
+  const cases = [
+    ...members.map((orgs) => [orgs, 'in']),
+    ...[undefined, [], ['beta'], 'beta', { beta: { acme: true } }, { acme: false }].map((orgs) => [orgs, 'out']),
+    ...['beta,acme', '["acme"]', [{ id: 'acme' }], 7].map((orgs) => [orgs, 'neither'])
+  ]
+  for (const [orgs, opens] of each(t, cases)) {
+    const token = app.guard.sign({ orgs }, { roles: ['admin'] })
+    for (const route of ['in', 'out', 'admin']) {
+      const request = { url: `/${route}/acme`, token }
+      await (route === opens ? assertAllowed(t, app, request) : assertRefused(t, app, request, 'FORBIDDEN'))
+    }
+  }
+  await t.rejects(buildApp(t, { tenantClaim: { keys: 'orgs' } }), failure('CONFIG', /tenantClaim/))
+})

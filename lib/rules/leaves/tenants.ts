@@ -17,8 +17,18 @@ export function readTenantRoles(facts: Facts, tenant: CompiledPath): TenantRoles
   return Object.keys(tenants).some((key) => spellOneId(id, key)) ? UNREAD : null
 }
 
-function readTenants({ verified }: Facts): unknown {
-  return readClaim(verified.claims, verified.layout.tenants)
+function readTenants({ verified: { claims, layout } }: Facts): unknown {
+  const claim = readClaim(claims, layout.tenants)
+  return layout.hasTenantRoles ? claim : withoutRoles(claim)
+}
+
+/** Memberships with no role, from one id, a list of ids, or an object with the ids as its keys. */
+function withoutRoles(claim: unknown): unknown {
+  // 'acme,beta' may be a list, which `noneOf` must not take for "not in acme".
+  const ids = typeof claim === 'string' && !/[\s,;|"']/.test(claim) ? [claim] : claim
+  if (isRecord(ids)) return Object.fromEntries(Object.entries(ids).map(([id, detail]) => [id, detail ? [] : null]))
+  const isList = Array.isArray(ids) && ids.every((id) => typeof id === 'string')
+  return isList ? Object.fromEntries(ids.map((id) => [id, []])) : claim
 }
 
 // `{ acme: false }` is no membership, but it is not of the form that we know either.

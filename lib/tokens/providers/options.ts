@@ -44,7 +44,7 @@ export interface ProviderOptions {
   subjectClaim?: string | undefined
   scopeClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
   roleClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
-  tenantClaim?: string | undefined
+  tenantClaim?: GrantClaimOption | undefined
   /** Values that every token must have, matched as by `hasClaims`. */
   claims?: Readonly<Record<string, unknown>> | undefined
   /** Values that no token may have, each matched as by `hasClaims`. */

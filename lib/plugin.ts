@@ -46,7 +46,7 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   const events = new Events(readFunction(options.onEvent, 'onEvent'), app.log)
   const tokens = await createTokenService(options, events, (message, err) => app.log.warn({ err }, message))
   const authenticator = new Authenticator(settings, tokens)
-  const enforcer = new Enforcer(settings, authenticator, events)
+  const enforcer = new Enforcer(authenticator, { settings, policies, events })
   const parts: Enforcement = { settings, tokens, policies, authenticator, enforcer }
   const protector = new Protector(app, parts)
   const catalog = new Catalog()

@@ -1,13 +1,11 @@
 import type { GatehouseError } from '../../errors.js'
 import type { GuardSettings } from '../settings.js'
 
-// RFC 6749 section 3.3: anything else could not stand in a header's quoted string.
-const SCOPE_TOKEN = /^[!#-[\]-~]+$/
 const PLAIN_CHALLENGE = 'Bearer realm="api"'
 
 /** RFC 6750 section 3.1. */
 export function scopeChallenge(scopes: readonly string[]): Record<string, string> {
-  const named = [...new Set(scopes)].filter((scope) => SCOPE_TOKEN.test(scope)).join(' ')
+  const named = scopes.join(' ')
   return { 'www-authenticate': `${PLAIN_CHALLENGE}, error="insufficient_scope"${named && `, scope="${named}"`}` }
 }
 

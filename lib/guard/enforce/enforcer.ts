@@ -1,14 +1,12 @@
 import type { FastifyRequest } from 'fastify'
-import type { Events } from '../../events.js'
 import { decide } from '../../rules/decide.js'
 import { useCount } from '../../rules/loading.js'
 import { FAIL, type Facts, PASS, Reads, type Tree } from '../../rules/tree.js'
 import type { MaybePromise } from '../../stores/store.js'
 import type { CompiledGuard } from '../guard.js'
-import type { GuardSettings } from '../settings.js'
 import type { Authentication } from './authentication.js'
 import type { Authenticator } from './authenticator.js'
-import { refuse } from './refusal.js'
+import { type RefusalParts, refuse } from './refusal.js'
 
 /**
  * When a guard is applied. `early` evaluates what it can and leaves the rest for `finish`. `preview` does the same
@@ -18,14 +16,12 @@ export type Stage = 'early' | 'preview' | 'final'
 
 /** Lets a request through, or throws. It makes a promise only when something that it asks does. */
 export class Enforcer {
-  readonly #settings: GuardSettings
   readonly #authenticator: Authenticator
-  readonly #events: Events
+  readonly #parts: RefusalParts
 
-  constructor(settings: GuardSettings, authenticator: Authenticator, events: Events) {
-    this.#settings = settings
+  constructor(authenticator: Authenticator, parts: RefusalParts) {
     this.#authenticator = authenticator
-    this.#events = events
+    this.#parts = parts
   }
 
   /** `unsettled` names the parts of the request that the route's schemas may still change. */
@@ -65,9 +61,9 @@ export class Enforcer {
     const since = useCount()
     const verdict = decide(tree, facts)
     if (verdict === PASS) return
-    if (!(verdict instanceof Promise)) return refuse(tree, facts, since, this.#settings, this.#events)
+    if (!(verdict instanceof Promise)) return refuse(tree, facts, since, this.#parts)
     return verdict.then((settled) => {
-      if (settled !== PASS) refuse(tree, facts, since, this.#settings, this.#events)
+      if (settled !== PASS) refuse(tree, facts, since, this.#parts)
     })
   }
 
@@ -79,13 +75,13 @@ export class Enforcer {
   ): MaybePromise<void> {
     if (found === null || tree === null) return
     if (stage === 'final') return this.enforceRule(tree, found)
-    if (stage === 'preview' && this.#settings.reportOnly) return
+    if (stage === 'preview' && this.#parts.settings.reportOnly) return
     found.unsettled = unsettled | Reads.body | Reads.functions
     found.deferred = false
     // Callbacks and resources are put off until the body is there, so this never waits.
     const verdict = decide(tree, found)
     if (verdict === FAIL || (verdict !== PASS && !found.deferred)) {
-      return refuse(tree, found, useCount(), this.#settings, this.#events)
+      return refuse(tree, found, useCount(), this.#parts)
     }
     // Even after a pass: a later hook may rewrite what the rule read, and the handler gets the new value.
     if (stage === 'preview' || tree.reads === 0) return

@@ -7,6 +7,15 @@ import { findAbsentee, notFound } from '../../rules/loading.js'
 import type { Facts, Tree } from '../../rules/tree.js'
 import type { GuardSettings } from '../settings.js'
 import { scopeChallenge } from './challenge.js'
+import { neededScopes } from './needed-scopes.js'
+import type { RoutePolicies, RoutePolicy } from './policies.js'
+
+/** The parts of the plugin that a refusal needs. */
+export interface RefusalParts {
+  readonly settings: GuardSettings
+  readonly policies: RoutePolicies
+  readonly events: Events
+}
 
 /** Under `reportOnly` a request goes on, and may meet one guard again. */
 const reportedTrees = new WeakMap<Facts, Set<Tree>>()
@@ -15,7 +24,7 @@ const reportedTrees = new WeakMap<Facts, Set<Tree>>()
  * Logs why `tree` refused, and throws the 403 or 404 unless the policy is only being tried.
  * `since` is the `useCount` from before it was evaluated.
  */
-export function refuse(tree: Tree, facts: Facts, since: number, settings: GuardSettings, events: Events): void {
+export function refuse(tree: Tree, facts: Facts, since: number, { settings, policies, events }: RefusalParts): void {
   const { request, verified } = facts
   const { reportOnly, explain } = settings
   const absentee = findAbsentee(request, since)
@@ -35,13 +44,17 @@ export function refuse(tree: Tree, facts: Facts, since: number, settings: GuardS
   }
   request.log.info({ reasons }, 'The guard refused this request')
   if (absentee !== undefined) throw notFound(request, absentee.name)
-  const scopes = failures.flatMap((failure) => (failure.kind === 'leaf' && failure.scope) || [])
-  const named = explain ? scopes.filter((scope) => scope !== true) : []
+  const lacksScope = failures.some((failure) => failure.kind === 'leaf' && failure.scope !== false)
+  const named = lacksScope && explain ? neededScopes([...treesOf(policies.policyOf(request)), tree], facts) : []
   throw new GatehouseError(
     'GATEHOUSE_FORBIDDEN',
     explain ? `You are not allowed to do this. Not met: ${reasons.join('; ')}` : 'You are not allowed to do this',
-    { reasons, headers: scopes.length === 0 ? {} : scopeChallenge(named) }
+    { reasons, headers: lacksScope ? scopeChallenge(named) : {} }
   )
+}
+
+function treesOf({ guard, earlyHooks, lateHooks }: RoutePolicy): Tree[] {
+  return [guard, ...earlyHooks, ...lateHooks].flatMap((one) => one?.tree ?? [])
 }
 
 function wasReported(tree: Tree, facts: Facts): boolean {

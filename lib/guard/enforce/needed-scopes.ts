@@ -1,0 +1,42 @@
+import { decide, dryRun } from '../../rules/decide.js'
+import { FAIL, type Facts, PASS, type Tree } from '../../rules/tree.js'
+
+// RFC 6749 section 3.3: anything else could not stand in a header's quoted string.
+const SCOPE_TOKEN = /^[!#-[\]-~]+$/
+
+/** One way through a rule, and how much stands between the caller and passing by it. */
+interface Way {
+  readonly scopes: readonly string[]
+  readonly cost: number
+}
+
+const COST = { nothing: 0, newScope: 1, undecidedRule: 1e3, failedRule: 1e6 } as const
+
+/**
+ * The scopes of the caller's easiest way through all of `trees`. Those that she has are among them, because a client
+ * asks for its next token with this list alone. It runs none of the user's functions.
+ */
+export function neededScopes(trees: readonly Tree[], facts: Facts): string[] {
+  const { scopes } = dryRun(facts, () => join(trees.map((tree) => easiestWay(tree, facts))))
+  return [...new Set(scopes)].filter((scope) => SCOPE_TOKEN.test(scope))
+}
+
+function easiestWay(tree: Tree, facts: Facts): Way {
+  if (tree.kind === 'allOf' || tree.kind === 'anyOf') {
+    const ways = tree.children.map((child) => easiestWay(child, facts))
+    return tree.kind === 'allOf' ? join(ways) : ways.reduce((best, way) => (way.cost < best.cost ? way : best))
+  }
+  const scope = tree.kind === 'leaf' && tree.scope
+  const verdict = decide(tree, facts)
+  if (typeof scope === 'string' && SCOPE_TOKEN.test(scope)) {
+    return { scopes: [scope], cost: verdict === PASS ? COST.nothing : COST.newScope }
+  }
+  if (verdict === FAIL) return { scopes: [], cost: COST.failedRule }
+  // A template may stand for any scope that she has.
+  const scopes = scope === true ? facts.verified.scopes : []
+  return { scopes, cost: verdict === PASS ? COST.nothing : COST.undecidedRule }
+}
+
+function join(ways: readonly Way[]): Way {
+  return { scopes: ways.flatMap(({ scopes }) => scopes), cost: ways.reduce((sum, { cost }) => sum + cost, 0) }
+}

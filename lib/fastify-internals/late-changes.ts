@@ -1,8 +1,8 @@
 /*
  * Relies on: Fastify reading a route's hooks and log serializers from its record at each request, so that one route
  * can be given more of them when the app is ready, and the others pay nothing.
- * Without it: an answer that a hook gives before a guard has run is not checked, and a token in the query shows in
- * the request log.
+ * Without it: an answer that a hook gives before a guard has run is not checked, a token in the query shows in
+ * the request log, and no answer is marked as private.
  */
 import type { onSendHookHandler, preHandlerHookHandler } from 'fastify'
 import type { KeptRoute } from './kept-routes.js'
@@ -19,6 +19,10 @@ export function addLastHook(route: KeptRoute, kind: 'preValidation' | 'preHandle
 
 export function addFirstOnSend(route: KeptRoute, hook: onSendHookHandler): void {
   Object.assign(route, { onSend: [hook, ...hooksOf(route, 'onSend')] })
+}
+
+export function addLastOnSend(route: KeptRoute, hook: onSendHookHandler): void {
+  Object.assign(route, { onSend: [...hooksOf(route, 'onSend'), hook] })
 }
 
 export function changeLogSerializers(route: KeptRoute, change: (own: Serializers | undefined) => Serializers): void {

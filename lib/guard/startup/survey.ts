@@ -11,6 +11,7 @@ import type { CompiledGuard } from '../guard.js'
 import { type Catalog, toEntries } from '../report/catalog.js'
 import { QUERY_PARAMETER } from '../transport/locations.js'
 import { redactQueryToken } from '../transport/redaction.js'
+import { keepFromSharedCaches } from '../transport/shared-caches.js'
 import { type CanHold, checkPaths } from './paths.js'
 import { assertWellPlaced } from './placement.js'
 
@@ -98,6 +99,7 @@ export class Survey {
       if (method !== 'HEAD') for (const warning of warnings) this.#warnings.add(warning)
     }
     guardEarlyAnswers(route, guards, enforcer)
+    keepFromSharedCaches(route, settings)
     return guards
   }
 

@@ -1,0 +1,21 @@
+import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
+import { addLastOnSend } from '../../fastify-internals/late-changes.js'
+import { type Authentication, findAuthentication } from '../enforce/authentication.js'
+import type { GuardSettings } from '../settings.js'
+
+/** Has the answer to a token that a shared cache would overlook say `private`, as RFC 6750 section 2.3 asks for the query. */
+export function keepFromSharedCaches(route: KeptRoute, { lookup, locationsInUse }: GuardSettings): void {
+  if (![...locationsInUse].some((location) => isOverlooked({ location, lookup }))) return
+  // Last, because an app's own hook may set a stricter header only where there is none.
+  addLastOnSend(route, function gatehousePrivate(request, reply, _payload, done) {
+    if (findAuthentication(request, isOverlooked) !== null && !reply.hasHeader('cache-control')) {
+      reply.header('cache-control', 'private')
+    }
+    done()
+  })
+}
+
+// RFC 9111 section 3.5: only `Authorization` tells a cache by itself that an answer is for one caller.
+function isOverlooked({ location, lookup }: Pick<Authentication, 'location' | 'lookup'>): boolean {
+  return location !== 'header' || lookup.header.name !== 'authorization'
+}

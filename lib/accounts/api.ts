@@ -94,7 +94,9 @@ export function createApi(context: Context, clientIp?: string): Accounts {
     async authenticate(username, password, options) {
       readFields(options, 'The options of authenticate()', ['ip', 'code'])
       const { ip = clientIp, code } = options ?? {}
-      return proofs.record(await authenticate(context, username, password, { ip, code }))
+      const proven = await authenticate(context, username, password, { ip, code })
+      await proven.proof.code?.spend()
+      return proofs.record(proven)
     },
     login: (user, options) => login(context, user, options),
     tokenFor: (user, options) => tokenFor(context, user, options),

@@ -5,7 +5,7 @@ import type { Context } from '../context.js'
 import { toAddress } from '../mail/address.js'
 import { computeHash, isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
-import { passSecondFactor } from '../totp/check.js'
+import { checkSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
 import { isOverlong, isPrintable, tidyName } from '../users/names.js'
 import { assertMayLogIn, isConfirmed, passwordHashOf, subjectOf } from '../users/rows.js'
@@ -27,6 +27,7 @@ interface Opened {
 
 const NOT_UPGRADED = 'Could not upgrade a password hash. The next login tries again'
 
+/** The caller must spend the proof's `code`. */
 export async function authenticate(
   context: Context,
   name: unknown,
@@ -58,10 +59,20 @@ export async function authenticate(
   // Before a code is used up, since the client may not wait for the hash.
   const upgraded = await computeUpgrade(context, opened, password)
   assertClientWaits(context.request)
-  const factor = await passSecondFactor(context, opened.user, code)
+  const factor = await checkSecondFactor(context, opened.user, code)
   const { user, passwordHash } = upgraded === null ? opened : await storeUpgrade(context, opened, password, upgraded)
+  assertClientWaits(context.request)
   const methods = ['pwd', ...factor.methods]
-  return { user, proof: { passwordHash, factorId: factor.factorId, methods, findAgain: () => findUser(context, name) } }
+  return {
+    user,
+    proof: {
+      passwordHash,
+      factorId: factor.factorId,
+      methods,
+      code: factor.code,
+      findAgain: () => findUser(context, name)
+    }
+  }
 }
 
 /** A user's name and address count as one, or each would be a set of guesses of its own. */

@@ -4,6 +4,7 @@ import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
 import { NO_FACTOR } from '../totp/check.js'
+import { spendOn } from '../totp/one-time-code.js'
 import type { UserChanges } from '../users/directory.js'
 import { subjectOf } from '../users/rows.js'
 import type { Proof, Proven } from './proofs.js'
@@ -25,10 +26,12 @@ export async function changePassword(
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? NO_FACTOR
-  const user = await replacePassword(context, subject, async (stored) => {
-    assertUnchanged(context, checked, stored)
-    return { passwordHash }
-  })
+  const user = await spendOn(factor.code, () =>
+    replacePassword(context, subject, async (stored) => {
+      assertUnchanged(context, checked, stored)
+      return { passwordHash }
+    })
+  )
   return { user, proof: { ...factor, passwordHash, methods: ['pwd', ...factor.methods] } }
 }
 
@@ -54,6 +57,7 @@ export function replacePassword(
       await context.users.update(stored, changes)
       context.tokens.events.emit('password.changed', subject)
       if (changes.confirmed) context.tokens.events.emit('user.confirmed', subject)
+      return changes
     }
   })
 }

@@ -3,7 +3,6 @@ import { assertClientWaits } from '../../request.js'
 import type { Context } from '../context.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
-import { passSecondFactor } from '../totp/check.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
 import { refusal } from './refusals.js'
 import { fingerprintOf } from './replacement.js'
@@ -35,18 +34,6 @@ export async function checkCurrentPassword(
   const checked = await admit(context, () => context.throttle.passwordCheck(subject, attempt))
   if (checked === null) throw refusal(context, subject, 'password')
   assertClientWaits(context.request)
-  return checked
-}
-
-/** Asks again for all that a login takes, before a change that could hand the account to someone else. */
-export async function reauthenticate(
-  context: Context,
-  given: User,
-  password: unknown,
-  code: unknown
-): Promise<Checked> {
-  const checked = await checkCurrentPassword(context, subjectOf(given), password)
-  await passSecondFactor(context, checked.user, code)
   return checked
 }
 

@@ -26,6 +26,9 @@ export interface Token {
   readonly raw: string
 }
 
+/** Freezing, copying and writing claims each go down by recursion, which must not run out of stack. */
+export const DEEPEST_CLAIM = 256
+
 const LATEST_DATE = 8.64e15
 const NO_NAMES: readonly string[] = Object.freeze([])
 

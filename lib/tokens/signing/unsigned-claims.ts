@@ -7,7 +7,7 @@ import { findGrantClaim, writeGrants } from '../grants.js'
 import { findSubjectClaim, isRounded, readIdentifier } from '../identifiers.js'
 import { findMarks } from '../kinds.js'
 import type { RefreshChanges, TokenSettings } from '../settings.js'
-import type { Payload, Token } from '../token.js'
+import { DEEPEST_CLAIM, type Payload, type Token } from '../token.js'
 
 /** Scopes or roles: a list, or a function that gives one. */
 export type Grants = readonly string[] | (() => readonly string[])
@@ -79,7 +79,7 @@ function readGrantOption(value: unknown, name: string): string[] {
 
 /** Copies objects and lists, and leaves other values for the `replacer`. */
 export function copyData(value: unknown, depth = 0): unknown {
-  if (depth > 100) throw configError('The claims are circular or nested too deeply')
+  if (depth > DEEPEST_CLAIM) throw configError('The claims are circular or nested too deeply')
   if (Array.isArray(value)) return value.map((item) => copyData(item, depth + 1))
   if (!isPlainObject(value)) return value
   return Object.fromEntries(Object.entries(value).map(([key, member]) => [key, copyData(member, depth + 1)]))

@@ -8,12 +8,13 @@ import { findSubjectClaim, isRounded, readDigits } from '../identifiers.js'
 import type { Decoded, Key } from '../keys/jwt-adapter.js'
 import { type LoginMetadata, readLoginMetadata } from '../logins/metadata.js'
 import { toMilliseconds } from '../numeric-date.js'
-import { type Payload, TokenData } from '../token.js'
+import { DEEPEST_CLAIM, type Payload, TokenData } from '../token.js'
 import type { IssuerAndAudience } from './issuer-audience.js'
 
 export const LOCAL_NAMESPACE = 'local'
 
 const CLOCK_DRIFT_MS = 60_000
+const BASE64_GROWTH = 4 / 3
 
 /** Whose tokens these are: the app's own, or one provider's. */
 export interface TrustedIssuer {
@@ -50,6 +51,10 @@ export class VerifiedToken extends TokenData {
 
   constructor(raw: string, { header, payload }: Decoded, key: Key, trustedIssuer: TrustedIssuer) {
     super(raw, header, payload, trustedIssuer.layout)
+    // A level takes two brackets, so a short token needs no look.
+    if (raw.length > 2 * BASE64_GROWTH * DEEPEST_CLAIM && (isTooDeep(payload, 0) || isTooDeep(header, 0))) {
+      throw invalidToken(`is nested more than ${DEEPEST_CLAIM} levels deep`)
+    }
     const { namespace } = trustedIssuer
     const issuedAt = readTime(payload.iat, 'iat')
     this.trustedIssuer = trustedIssuer
@@ -87,6 +92,11 @@ function readOddSubject({ raw, claims, layout, metadata }: VerifiedToken): strin
   // `onSign` may give a token that has no subject a `sub` of any shape.
   if (isAbsent(value) || metadata !== null) return null
   throw malformedClaim(claim)
+}
+
+function isTooDeep(value: unknown, depth: number): boolean {
+  if (depth > DEEPEST_CLAIM) return true
+  return typeof value === 'object' && value !== null && Object.values(value).some((item) => isTooDeep(item, depth + 1))
 }
 
 function isAbsent(value: unknown): boolean {

@@ -19,6 +19,8 @@ export interface Loading {
   lastUse: number
   /** What the loader saw, if validation was still to come. */
   readonly earlyInput: unknown
+  /** Whether the loader was given no token. */
+  readonly isAnonymous: boolean
 }
 
 export const kValidated = Symbol('gatehouse.validated')
@@ -43,7 +45,9 @@ export function useCount(): number {
 /** The resource, if its loading has begun. */
 export function findLoading(request: LoadingRequest, resource: ResourceDefinition): Loading | undefined {
   const loading = request[kResources]?.get(resource)
-  if (loading !== undefined) loading.lastUse = ++uses
+  // What it found for nobody may be another row than the caller's, once `enforce` or a later guard has found her token.
+  if (loading === undefined || (loading.isAnonymous && request.token)) return undefined
+  loading.lastUse = ++uses
   return loading
 }
 
@@ -53,6 +57,7 @@ export function loadOnce(request: LoadingRequest, resource: ResourceDefinition, 
   if (known !== undefined) return known
   const loading: Loading = {
     earlyInput: request[kValidated] ? undefined : inputOf(request),
+    isAnonymous: token === null,
     value: undefined,
     lastUse: ++uses,
     // A tick later, so that a loader which asks for other resources finds this one noted before them.

@@ -38,6 +38,25 @@ t.test('rules, hooks and the handler share one load', async (t) => {
   t.same(queries, ['1'])
 })
 
+t.test('a row that was loaded for nobody is loaded again once there is a token', async (t) => {
+  const app = await buildApp(t)
+  const loadedFor = []
+  const basket = resource('basket', (_request, token) => {
+    loadedFor.push(token?.subject ?? null)
+    return { isOpen: token === null }
+  })
+  app.get('/', async (request, reply) => {
+    await Promise.all([basket.of(request), basket.of(request)])
+    const isOpen = basket.is('open', (row) => row.isOpen)
+    t.equal(await app.guard.allows(request, isOpen), false)
+    t.strictSame(await basket.of(request), { isOpen: false })
+    await app.guard.enforce(request, isOpen)
+    return app.handler(request, reply)
+  })
+  await assertRefused(t, app, app.guard.sign({ sub: 'ada' }), 'FORBIDDEN')
+  t.strictSame(loadedFor, [null, 'ada'])
+})
+
 t.test('the verdict, and the queries that it takes', async (t) => {
   const app = await buildApp(t)
   const { article, queries, isAuthor, isDraft } = articles()

@@ -12,7 +12,7 @@ import { type Catalog, toEntries } from '../report/catalog.js'
 import { QUERY_PARAMETER } from '../transport/locations.js'
 import { redactQueryToken } from '../transport/redaction.js'
 import { keepFromSharedCaches } from '../transport/shared-caches.js'
-import { type CanHold, checkPaths } from './paths.js'
+import { type CanHold, PathCheck } from './paths.js'
 import { assertWellPlaced } from './placement.js'
 
 const GUARDING_HOOKS = ['onRequest', 'preValidation', 'preHandler']
@@ -23,14 +23,16 @@ export class Survey {
   readonly #parts: Enforcement
   readonly #protector: Protector
   readonly #canHold: CanHold
-  /** A set, since the root of a prefix is kept twice: with its slash and without. */
-  readonly #warnings = new Set<string>()
+  readonly #paths: PathCheck
+  /** The `protect` hooks in each route's own options, by its name. */
+  readonly #declared = new Map<string, CompiledGuard[]>()
 
   constructor(app: FastifyInstance, parts: Enforcement, protector: Protector, canHold: CanHold) {
     this.#app = app
     this.#parts = parts
     this.#protector = protector
     this.#canHold = canHold
+    this.#paths = new PathCheck(canHold)
   }
 
   install(catalog: Catalog): void {
@@ -51,8 +53,9 @@ export class Survey {
           : toEntries(route.config, constraints, guards, policies.isDeclaredPublic(route.config))
       })
       for (const handler of listNotFoundHandlers(app)) this.#inspect(handler)
+      this.#paths.finish()
       catalog.complete(entries)
-      for (const warning of this.#warnings) app.log.warn(`fastify-gatehouse: ${warning}`)
+      for (const warning of this.#paths.warnings) app.log.warn(`fastify-gatehouse: ${warning}`)
     })
   }
 
@@ -60,7 +63,9 @@ export class Survey {
   #declare(options: Readonly<Record<string, unknown>>, config: RouteConfig): CompiledGuard[] {
     assertWellPlaced(options, config, this.#protector)
     const guard = this.#parts.policies.guardFor(config)
-    return [...(guard === null ? [] : [guard]), ...this.#protector.guardsAmong(options, ...GUARDING_HOOKS)]
+    const hooks = this.#protector.guardsAmong(options, ...GUARDING_HOOKS)
+    if (hooks.length > 0) this.#declared.set(nameRoute(config), hooks)
+    return [...(guard === null ? [] : [guard]), ...hooks]
   }
 
   /** The guards of a kept route; null if it belongs to another registration of the plugin. */
@@ -93,14 +98,20 @@ export class Survey {
     policy.lateHooks = hooks('preValidation', 'preHandler')
     policy.hidesQueryToken =
       [settings, ...guards].some(({ lookup }) => lookup.from.includes('query')) && this.#mayRefuseQueryToken(route)
-    if (policy.guard?.tree) {
-      const { method } = route.config
-      const warnings = checkPaths(route, policy.guard.tree, this.#canHold)
-      if (method !== 'HEAD') for (const warning of warnings) this.#warnings.add(warning)
-    }
+    if (route.config.url !== undefined) this.#checkPaths(route, guards, 'guard' in route.config ? policy.guard : null)
     guardEarlyAnswers(route, guards, enforcer)
     keepFromSharedCaches(route, settings)
     return guards
+  }
+
+  #checkPaths(route: KeptRoute, guards: readonly CompiledGuard[], own: CompiledGuard | null): void {
+    const ownHooks = this.#declared.get(nameRoute(route.config)) ?? []
+    for (const guard of guards) {
+      if (guard.tree === null) continue
+      if (guard === own) this.#paths.checkOwn(route, guard.tree)
+      else this.#paths.noteShared(route, guard.tree)
+      if (ownHooks.includes(guard)) this.#paths.warnOfShared(route, guard.tree)
+    }
   }
 
   #mayRefuseQueryToken(route: KeptRoute): boolean {

@@ -55,6 +55,38 @@ t.test('paths that can have a value start, and a Flask name outside noneOf only 
   )
 })
 
+t.test('a path under noneOf that no route of a shared guard can have stops the start', async (t) => {
+  const notSelf = noneOf(mine('params:member'))
+  const notAuthor = noneOf(mine('body:author'))
+  for (const [options, declare, cause] of each(t, [
+    [{}, (app) => app.put('/:memberId', { preHandler: app.guard.protect(notSelf) }, app.handler), /PUT \/:memberId/],
+    [{}, (app) => app.addHook('onRequest', app.guard.protect(notSelf)).put('/:id', app.handler), /params:member/],
+    [{ defaultGuard: notSelf }, (app) => app.put('/:id', app.handler).get('/', app.handler), /No other route/],
+    [{ defaultGuard: notAuthor }, (app) => app.put('/', { schema: { body: closed } }, app.handler), /body:author/]
+  ])) {
+    const app = await buildApp(t, options)
+    declare(app)
+    await t.rejects(app.ready(), failure('CONFIG', cause))
+  }
+})
+
+t.test('a shared guard may serve routes that lack its path, and only a hook of the route itself warns', async (t) => {
+  const { lines, server } = collectLogs()
+  const notSelf = noneOf(mine('params:member'))
+  const app = await buildApp(t, { defaultGuard: notSelf }, server)
+  const onRequest = app.guard.protect(notSelf)
+  app.addHook('preHandler', app.guard.protect(notSelf))
+  app.get('/members', app.handler)
+  app.get('/members/:member', { onRequest }, app.handler)
+  app.get('/guests/:guest', { onRequest }, app.handler)
+  await app.ready()
+  t.match(
+    lines.map((line) => JSON.parse(line).msg),
+    { length: 1, 0: /GET \/guests\/:guest reads "params:member".*refuses nobody/ }
+  )
+  await assertRefused(t, app, { url: '/members/7', token: app.guard.sign({ sub: '7' }) }, 'FORBIDDEN')
+})
+
 t.test('a misspelt config.guard stops the start', async (t) => {
   const app = await buildApp(t)
   const misspelt = [

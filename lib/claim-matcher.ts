@@ -1,6 +1,7 @@
 import { configError } from './errors.js'
 import { isPlainObject, isRecord } from './options.js'
 import { readPointer } from './pointer.js'
+import { plainSpelling } from './spellings.js'
 
 /** `unclear` is for a claim in another shape than the one expected: it is neither a match nor its absence. */
 export type Match = 'yes' | 'no' | 'unclear'
@@ -27,14 +28,21 @@ export function compileMatcher(expected: unknown, owner: string, where = 'claims
   return (actual) => {
     if (typeof actual === 'object' && actual !== null) return 'unclear'
     if (actual === expected) return 'yes'
-    return typeof expected === 'boolean' && spellsBoolean(actual, expected) ? 'unclear' : 'no'
+    return isSpelledOtherwise(actual, expected) ? 'unclear' : 'no'
   }
 }
 
+function isSpelledOtherwise(actual: unknown, expected: unknown): boolean {
+  if (typeof expected === 'boolean') return spellsBoolean(actual, expected)
+  if (typeof expected !== 'string') return false
+  if (typeof actual === 'boolean') return spellsBoolean(expected, actual)
+  return typeof actual === 'string' && plainSpelling(actual) === plainSpelling(expected)
+}
+
 // Cognito writes booleans as text, and databases as 1 and 0.
-function spellsBoolean(actual: unknown, expected: boolean): boolean {
-  const text = String(actual).toLowerCase()
-  return text === String(expected) || text === String(Number(expected))
+function spellsBoolean(value: unknown, flag: boolean): boolean {
+  const text = String(value).toLowerCase()
+  return text === String(flag) || text === String(Number(flag))
 }
 
 function isExactScalar(value: unknown): boolean {

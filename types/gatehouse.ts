@@ -17,6 +17,9 @@ import type {
 } from '../lib/tokens/index.js'
 import type { Claims } from './claims.js'
 
+/** A user's id, as a database driver gives it. */
+type Subject = string | number | bigint | Uint8Array | { toHexString(): string }
+
 type NewClaims = Partial<Claims> & object
 /** A token's text, or `request.token`. Null is refused as a missing token. */
 type GivenToken = string | Token | null
@@ -91,11 +94,11 @@ export interface Gatehouse {
    */
   revoke(token: GivenToken): Promise<void>
   /** Ends every token issued to the subject so far: by this app, or by the provider that `issuer` names. */
-  revokeAll(subject: string | number, options?: { issuer?: string | null | undefined }): Promise<void>
+  revokeAll(subject: Subject, options?: { issuer?: string | null | undefined }): Promise<void>
   /** The subject's live logins, newest first. It needs `listLogins: true`. */
-  logins(subject: string | number): Promise<Login[]>
+  logins(subject: Subject): Promise<Login[]>
   /** Ends one login, and says whether it was a live one of that subject. It needs `listLogins: true`. */
-  endLogin(subject: string | number, id: string): Promise<boolean>
+  endLogin(subject: Subject, id: string): Promise<boolean>
   /** Puts a token or a pair into HttpOnly cookies. */
   setCookies(reply: CookieReply, tokens: string | Token | { access_token: string; refresh_token?: string }): void
   /** Has the browser drop both cookies. It revokes nothing. */

@@ -23,7 +23,7 @@ interface StoredUser extends Pick<BaseUser, 'username' | 'email'> {
   roles?: StoredList
   scopes?: StoredList
   active?: StoredFlag
-  confirmed?: StoredFlag | Date
+  confirmed?: StoredFlag | { toJSON(): string | null }
 }
 
 /**

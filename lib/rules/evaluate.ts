@@ -1,6 +1,13 @@
 import { configError } from '../errors.js'
 import { type Fields, isRecord, readFields } from '../options.js'
-import { DEFAULT_LAYOUT, readLayout, type Token, TokenData, type TokenOptions } from '../tokens/index.js'
+import {
+  DEFAULT_LAYOUT,
+  readIdentifier,
+  readLayout,
+  type Token,
+  TokenData,
+  type TokenOptions
+} from '../tokens/index.js'
 import { compileRule } from './compile.js'
 import { decide, findFailures } from './decide.js'
 import { describe } from './describe.js'
@@ -56,10 +63,17 @@ export async function evaluate(rule: RuleInput, situation: Situation = {}): Prom
   const tree = compileRule(rule, readPermissions(given.permissions))
   const { claims = {} } = given
   if (!isRecord(claims)) throw configError('claims must be an object')
-  const data = new TokenData('', {}, JSON.parse(JSON.stringify(claims)), readLayout(given, '', DEFAULT_LAYOUT))
+  // An id that JSON cannot hold becomes text, as in a token.
+  const sub = typeof claims.sub === 'number' ? claims.sub : (readIdentifier(claims.sub) ?? claims.sub)
+  const data = new TokenData(
+    '',
+    {},
+    JSON.parse(JSON.stringify({ ...claims, sub })),
+    readLayout(given, '', DEFAULT_LAYOUT)
+  )
   const facts = createFacts(data, makeUpRequest(given, data.token))
   const allowed = (await decide(tree, facts)) === PASS
-  return { allowed, reasons: allowed ? [] : findFailures(tree, facts).map(describe) }
+  return { allowed, reasons: allowed ? [] : [...new Set(findFailures(tree, facts).map(describe))] }
 }
 
 function makeUpRequest(given: Fields, token: Token): LoadingRequest {

@@ -1,5 +1,6 @@
 import { isRecord } from '../options.js'
 import { type Pointer, readPointer } from '../pointer.js'
+import { hexIdOf } from '../spellings.js'
 
 const SUB: Pointer = ['sub']
 const ID: Pointer = ['id']
@@ -11,11 +12,21 @@ export function findSubjectClaim(claims: Readonly<Record<string, unknown>>): Poi
   return (claims.sub === undefined || claims.sub === null) && claims.rf_exp !== undefined ? ID : SUB
 }
 
-/** Text, a safe integer or a MongoDB ObjectId as text. A larger number has been rounded, and might name someone else. */
+/**
+ * An id as text, from the forms that database drivers give. A number past 2^53 has been rounded, and might name
+ * someone else.
+ */
 export function readIdentifier(value: unknown): string | null {
   if (typeof value === 'string') return value === '' ? null : value
   if (Number.isSafeInteger(value) || typeof value === 'bigint') return String(value)
-  return isRecord(value) && typeof value.toHexString === 'function' ? readIdentifier(value.toHexString()) : null
+  if (value instanceof Uint8Array) return readIdentifier(Buffer.from(value).toString('hex'))
+  if (!isRecord(value) || ArrayBuffer.isView(value)) return null
+  // MongoDB's ObjectId and UUID.
+  const hex: unknown = typeof value.toHexString === 'function' ? value.toHexString() : undefined
+  if (typeof hex === 'string') return readIdentifier(hex)
+  // A Long, a Decimal or a driver's own UUID. The text of any other object, such as a whole row, is no id.
+  const text: unknown = typeof value.toString === 'function' ? value.toString() : undefined
+  return typeof text === 'string' && (/^-?\d+$/.test(text) || hexIdOf(text) !== undefined) ? text : null
 }
 
 export function isRounded(value: unknown): boolean {

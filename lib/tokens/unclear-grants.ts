@@ -10,17 +10,21 @@ export interface UnclearGrants {
 }
 
 const ALL_CLEAR: UnclearGrants = { isUnreadable: false, pieces: [] }
-const LIST_PUNCTUATION = /[,;|[\]"']/
+const LIST_PUNCTUATION = /[,;|[\]{}()"']/
 
 export function findUnclearGrants(claims: object, places: readonly GrantClaim[]): UnclearGrants {
   const pieces: string[] = []
   for (const place of places) {
     const value = readPointer(claims, place.pointer)
     if (!isReadable(claims, value, place)) return { isUnreadable: true, pieces }
-    if (typeof value !== 'string') continue
-    for (const piece of value.split(LIST_PUNCTUATION)) pieces.push(piece.trim(), ...piece.split(/\s+/))
+    if (typeof value === 'string') pieces.push(...piecesOf(value))
   }
   return pieces.length === 0 ? ALL_CLEAR : { isUnreadable: false, pieces }
+}
+
+/** The names that `text` holds if it is a list: with separators, as JSON, or as PostgreSQL or Python write one. */
+export function piecesOf(text: string): string[] {
+  return text.split(LIST_PUNCTUATION).flatMap((piece) => [piece.trim(), ...piece.split(/\s+/)])
 }
 
 function isReadable(claims: object, value: unknown, place: GrantClaim): boolean {

@@ -10,8 +10,7 @@ const YES = ['true', 't', '1', '\x01', 'yes', 'y', 'on']
 
 /** An id as text, or null if it has none that is surely its own. */
 export function readId(id: unknown): string | null {
-  if (id instanceof Uint8Array) return readIdentifier(Buffer.from(id).toString('hex'))
-  if (!isRecord(id)) return readIdentifier(id)
+  if (!isRecord(id) || id instanceof Uint8Array) return readIdentifier(id)
   // An object without a text of its own would give every user the subject "[object Object]".
   if (typeof id.toString !== 'function' || id instanceof Date) return null
   const text =
@@ -40,8 +39,10 @@ export function scopesOf(user: User): string[] {
 
 function readNames(stored: unknown, name: string, separator: RegExp): string[] {
   const value = fromBytes(typeof stored === 'function' ? stored() : stored) ?? []
-  if (typeof value === 'string') return readList(parseNames(value.trim(), name, separator), name, readText)
-  return readList(value instanceof Set ? [...value] : value, name, readText)
+  const list = typeof value === 'string' ? parseNames(value.trim(), name, separator) : value
+  // An aggregate over an outer join gives [null] for a user who has none.
+  const names = Array.isArray(list) || list instanceof Set ? [...list].filter((item) => item !== null) : list
+  return readList(names, name, (item, place) => readText(fromBytes(item), place))
 }
 
 /** A JSON list, a PostgreSQL array that the driver left as text, or names with a separator between them. */
@@ -76,7 +77,17 @@ export function isActive(user: User): boolean {
 
 export function isConfirmed(user: User): boolean {
   const confirmed: unknown = user.confirmed
-  return confirmed instanceof Date ? confirmed.getTime() > 0 : isOn(confirmed)
+  return confirmed instanceof Date ? confirmed.getTime() > 0 : isOn(confirmed) || isMoment(confirmed)
+}
+
+/** SQLite keeps a moment as text or as a number, and a date library's object gives text from `toJSON`. */
+function isMoment(stored: unknown): boolean {
+  const given = fromBytes(stored)
+  const value: unknown = isRecord(given) && typeof given.toJSON === 'function' ? given.toJSON() : given
+  if (typeof value === 'object') return false
+  const text = String(value)
+  // Not a status such as 2, nor MySQL's 0000-00-00 or the first day of 1970, which stand for "never".
+  return /^[1-9]\d{9,}(\.\d+)?$/.test(text) || (/^\d{4}-\d\d-\d\d([T ]\d|$)/.test(text) && text >= '1971')
 }
 
 export function assertActive(user: User): User {

@@ -1,4 +1,5 @@
 import { configError } from '../../errors.js'
+import { piecesOf } from '../../tokens/index.js'
 import { UNREAD } from '../paths/read-field.js'
 import { Template } from '../rule.js'
 import {
@@ -48,7 +49,7 @@ function rolesIn(tenant: CompiledPath | null): Holdings {
     tenant,
     read,
     // 'editor,banned' is one role, but `noneOf` must not take it for "not banned".
-    mayHide: (facts, name) => (read(facts) as string[]).some((role) => role.split(/[\s,]+/).includes(name))
+    mayHide: (facts, name) => (read(facts) as string[]).some((role) => piecesOf(role).includes(name))
   }
 }
 

@@ -1,7 +1,8 @@
 import { configError } from '../../errors.js'
+import { hexIdOf, plainSpelling } from '../../spellings.js'
 import { compilePath } from '../paths/paths.js'
 import { UNREAD } from '../paths/read-field.js'
-import { hexIdOf, toText } from '../paths/text.js'
+import { toText } from '../paths/text.js'
 import type { CompiledPath, Facts } from '../tree.js'
 
 /** A scope's or a role's name with values from the request in it. */
@@ -29,6 +30,7 @@ export function compileTemplate(text: unknown): CompiledTemplate {
   const readValues = (facts: Facts): ReturnType<typeof toText>[] => paths.map((path) => toText(path.read(facts)))
   const isSafe = (value: unknown): boolean =>
     typeof value === 'string' && !/\s/.test(value) && !marks.some((mark) => value.includes(mark))
+  const mayGive = (name: string): boolean => name.startsWith(literals[0] ?? '') && name.endsWith(literals.at(-1) ?? '')
   return {
     words: text as string,
     paths,
@@ -38,12 +40,12 @@ export function compileTemplate(text: unknown): CompiledTemplate {
       return values.every(isSafe) ? String.raw({ raw: literals }, ...values) : UNREAD
     },
     respells(held, facts) {
+      if (paths.some((path) => path.read(facts) instanceof Uint8Array)) return mayGive(held)
       const values = readValues(facts) as string[]
-      const ids = values.map((value) => hexIdOf(value) ?? value)
-      const hasId = values.some((value) => hexIdOf(value) !== undefined)
-      return hasId && blur(held) === blur(String.raw({ raw: literals }, ...ids))
+      const plain = String.raw({ raw: literals }, ...values.map(plainSpelling))
+      return values.some((value) => hexIdOf(value) !== undefined) ? blur(held) === blur(plain) : held === plain
     },
-    mayGive: (name) => name.startsWith(literals[0] ?? '') && name.endsWith(literals.at(-1) ?? '')
+    mayGive
   }
 }
 

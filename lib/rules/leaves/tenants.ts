@@ -1,6 +1,7 @@
 import { isRecord } from '../../options.js'
+import { piecesOf } from '../../tokens/index.js'
 import { readClaim, UNREAD } from '../paths/read-field.js'
-import { spellOneId, toText } from '../paths/text.js'
+import { mayBeOneId, toText } from '../paths/text.js'
 import { type CompiledPath, FAIL, type Facts, group, type Leaf, PASS, Reads, type Tree, UNDECIDED } from '../tree.js'
 import { knowsClaim, pathLeaf } from './path-leaf.js'
 
@@ -9,12 +10,13 @@ type TenantRoles = readonly string[] | null | typeof UNREAD
 
 /** The token's roles in the tenant that `tenant` names. */
 export function readTenantRoles(facts: Facts, tenant: CompiledPath): TenantRoles {
-  const id = toText(tenant.read(facts))
+  const given = tenant.read(facts)
+  const id = toText(given)
   const tenants = readTenants(facts)
   if (id === null || tenants === undefined || tenants === null) return null
   if (id === UNREAD || !isRecord(tenants)) return UNREAD
   if (Object.hasOwn(tenants, id)) return toRoles(tenants[id])
-  return Object.keys(tenants).some((key) => spellOneId(id, key)) ? UNREAD : null
+  return Object.keys(tenants).some((key) => mayBeOneId(given, key)) ? UNREAD : null
 }
 
 function readTenants({ verified: { claims, layout } }: Facts): unknown {
@@ -25,7 +27,7 @@ function readTenants({ verified: { claims, layout } }: Facts): unknown {
 /** Memberships with no role, from one id, a list of ids, or an object with the ids as its keys. */
 function withoutRoles(claim: unknown): unknown {
   // 'acme,beta' may be a list, which `noneOf` must not take for "not in acme".
-  const ids = typeof claim === 'string' && !/[\s,;|"']/.test(claim) ? [claim] : claim
+  const ids = typeof claim === 'string' && piecesOf(claim).every((piece) => piece === claim) ? [claim] : claim
   if (isRecord(ids)) return Object.fromEntries(Object.entries(ids).map(([id, detail]) => [id, detail ? [] : null]))
   const isList = Array.isArray(ids) && ids.every((id) => typeof id === 'string')
   return isList ? Object.fromEntries(ids.map((id) => [id, []])) : claim

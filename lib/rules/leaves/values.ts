@@ -3,7 +3,7 @@ import { readText } from '../../options.js'
 import type { ResourceDefinition } from '../loading.js'
 import { compilePath, resourcePath } from '../paths/paths.js'
 import { UNREAD } from '../paths/read-field.js'
-import { spellOneId, toText } from '../paths/text.js'
+import { mayBeOneId, toText } from '../paths/text.js'
 import { FAIL, type Leaf, PASS, UNDECIDED, verdictOf } from '../tree.js'
 import { askOnce } from './callbacks.js'
 import { knowsClaim, pathLeaf } from './path-leaf.js'
@@ -15,16 +15,20 @@ export function compileMatchValue(args: readonly unknown[]): Leaf {
     words: paths.map((path) => path.words).join(' = '),
     paths,
     test(facts) {
-      let first: string | undefined
+      let first: unknown
+      let firstText: string | undefined
       let unclear = false
       let equal = true
       for (const path of paths) {
-        const text = toText(path.read(facts))
+        const value = path.read(facts)
+        const text = toText(value)
         if (text === null) return FAIL
         if (text === UNREAD) unclear = true
-        else if (first === undefined) first = text
-        else if (text === first) continue
-        else if (spellOneId(first, text)) unclear = true
+        else if (firstText === undefined) {
+          first = value
+          firstText = text
+        } else if (text === firstText) continue
+        else if (mayBeOneId(first, value)) unclear = true
         else equal = false
       }
       return unclear ? UNDECIDED : verdictOf(equal)
@@ -41,16 +45,16 @@ export function compileIncludesValue(args: readonly unknown[]): Leaf {
     paths: [listPath, valuePath],
     test(facts) {
       const list = listPath.read(facts)
-      const wanted = toText(valuePath.read(facts))
+      const value = valuePath.read(facts)
+      const wanted = toText(value)
       if (list === undefined || list === null || wanted === null) return FAIL
       if (!Array.isArray(list) || wanted === UNREAD) return UNDECIDED
-      let unclear = false
-      for (const item of list) {
-        const text = toText(item)
-        if (text === wanted) return PASS
-        if (text === UNREAD || (text !== null && spellOneId(wanted, text))) unclear = true
-      }
-      return unclear ? UNDECIDED : FAIL
+      const texts = list.map(toText)
+      if (texts.includes(wanted)) return PASS
+      const isUnclear = texts.some(
+        (text, index) => text === UNREAD || (text !== null && mayBeOneId(value, list[index]))
+      )
+      return isUnclear ? UNDECIDED : FAIL
     },
     mayPass(caller) {
       if (!knowsClaim(caller, listPath.claim)) return true

@@ -49,6 +49,9 @@ t.test('roles and scopes', async (t) => {
     ['{}', []],
     [Buffer.from('a,b'), ['a', 'b']],
     [new Set(['a']), ['a']],
+    [[null], []],
+    ['[null]', []],
+    [[Buffer.from('a'), null], ['a']],
     [() => ['a'], ['a']]
   ])) {
     const { access_token: token } = (await logInAs({ roles })).json()
@@ -84,6 +87,17 @@ t.test('a flag means yes only in a known form', async (t) => {
     for (const value of each(t, no)) t.equal(outcome(await logInAs({ [flag]: value })), '403 USER_INVALID')
   }
   t.equal(outcome(await logInAs({ confirmed: new Date() })), '200')
+})
+
+t.test('confirmed may be a moment, in the form of any driver', async (t) => {
+  const { logInAs } = await driverApp(t)
+  const text = '2024-03-01 08:30:00'
+  const moments = [text, Buffer.from(text), '2024-03-01', 1_709_281_800, 1_709_281_800_000n, { toJSON: () => text }]
+  for (const confirmed of each(t, moments)) t.equal(outcome(await logInAs({ confirmed })), '200')
+  for (const confirmed of each(t, ['0000-00-00 00:00:00', '1970-01-01 00:00:00', 404, { toJSON: () => null }])) {
+    t.equal(outcome(await logInAs({ confirmed })), '403 USER_INVALID')
+  }
+  t.equal(outcome(await logInAs({ active: text })), '403 USER_INVALID')
 })
 
 t.test('a hash in bytes is upgraded and changed, under the id as the driver gave it', async (t) => {

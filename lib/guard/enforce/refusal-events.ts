@@ -34,27 +34,15 @@ export function reportRefusal(tokens: TokenService, error: unknown, request: Fas
   if (!events.hasListener || request === undefined || !(error instanceof GatehouseError) || reported.has(error)) return
   reported.add(error)
   const { code } = error
+  const caller = firstAuthentication(request)?.verified.owner ?? null
   if (code === 'GATEHOUSE_CROSS_ORIGIN') {
-    events.emit('access.refused', null, { code, reasons: ['same origin'], reportOnly: false }, request)
+    events.emit('access.refused', caller, { code, reasons: ['same origin'], reportOnly: false }, request)
   } else if (REFUSES_A_TOKEN.test(code)) {
     const refusal = { raw: refusedTokens.get(error), code }
     if (isDeepStrictEqual(lastReported.get(request), refusal)) return
     lastReported.set(request, refusal)
-    const subject = refusedTokens.has(error)
-      ? signedSubject(tokens, refusedTokens.get(error))
-      : (firstAuthentication(request)?.verified.subject ?? null)
+    // Only a good signature names anyone: else a stranger could write any name into the audit log.
+    const subject = refusedTokens.has(error) ? tokens.signatures.signedSubject(refusal.raw) : caller
     events.emit('token.refused', subject, { code }, request)
-  }
-}
-
-/** Only a good signature names anyone: else a stranger could write any name into the audit log. */
-function signedSubject({ signatures }: TokenService, raw: unknown): string | null {
-  try {
-    const opened = signatures.open(raw)
-    if (!(opened instanceof Promise)) return opened.subject
-    opened.catch(() => {})
-    return null
-  } catch {
-    return null
   }
 }

@@ -37,7 +37,7 @@ export function refuse(tree: Tree, facts: Facts, since: number, { settings, poli
   const failures = findFailures(tree, facts)
   const reasons = [...new Set(failures.map(describe))]
   const code = absentee === undefined ? 'GATEHOUSE_FORBIDDEN' : 'GATEHOUSE_NOT_FOUND'
-  events.emit('access.refused', verified.subject, { code, reasons: [...reasons], reportOnly }, request)
+  events.emit('access.refused', verified.owner, { code, reasons: [...reasons], reportOnly }, request)
   if (reportOnly) {
     request.log.warn({ reasons }, 'The guard would refuse this request, but reportOnly is on')
     return

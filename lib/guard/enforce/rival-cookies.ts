@@ -2,6 +2,7 @@ import { GatehouseError } from '../../errors.js'
 import type { MaybePromise } from '../../stores/store.js'
 import { invalidToken, type TokenService, type VerifiedToken } from '../../tokens/index.js'
 import { assertOneCaller } from './authentication.js'
+import { noteToken } from './refusal-events.js'
 
 /** A browser holds a few cookies of one name at most, and each costs a signature check. */
 export const MOST_RIVALS = 8
@@ -18,7 +19,7 @@ export async function chooseCookie(
   if (cookies.length > MOST_RIVALS) throw invalidToken('was sent in too many cookies')
   const refusals: unknown[] = []
   const keepGood = async (raws: readonly string[], check: typeof verify): Promise<VerifiedToken[]> => {
-    const outcomes = await Promise.allSettled(raws.map(async (raw) => check(raw)))
+    const outcomes = await Promise.allSettled(raws.map(async (raw) => noteToken(raw, () => check(raw))))
     return outcomes.flatMap((outcome) => {
       if (outcome.status === 'fulfilled') return [outcome.value]
       if (!isTokenRefusal(outcome.reason)) throw outcome.reason

@@ -55,6 +55,10 @@ export class Provider implements TrustedIssuer {
     return this.#keys.find(kid)
   }
 
+  keysAtHand(kid: unknown): readonly Key[] {
+    return this.#keys.atHand(kid)
+  }
+
   check({ claims, header, scopes, roles }: TokenData, key: Key): void {
     const { claimsChecks, requireScopeOrRole, strict } = this.#settings
     if (this.#tenant !== undefined) this.#checkTenant(this.#tenant, claims.tid, key)

@@ -1,9 +1,10 @@
 import type { MaybePromise } from '../../stores/store.js'
 import { invalidToken, missingToken } from '../errors.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'
+import { attempt } from '../keys/key-forms.js'
 import type { Providers, Warn } from '../providers/providers.js'
 import type { TokenSettings } from '../settings.js'
-import type { Payload } from '../token.js'
+import { type Payload, TokenData } from '../token.js'
 import { fingerprint, TokenCache } from './cache.js'
 import { explainRefusal, explainUnknownIssuer } from './refusals.js'
 import { LOCAL_NAMESPACE, type TrustedIssuer, VerifiedToken } from './verified.js'
@@ -55,6 +56,23 @@ export class Signatures {
     }
     const keys = provider.keysFor(this.#headerOf(raw))
     return keys instanceof Promise ? keys.then(openWith) : openWith(keys)
+  }
+
+  /** Whom a token is about, if a key at hand shows who signed it. Its other claims may be bad. It asks no key server. */
+  signedSubject(raw: unknown): string | null {
+    if (typeof raw !== 'string' || raw.length > LONGEST_TOKEN) return null
+    const provider = attempt(() => this.#providers.get(peek(raw, 'payload').iss))
+    const issuer = provider ?? this.#local
+    for (const key of provider?.keysAtHand(attempt(() => this.#headerOf(raw).kid)) ?? this.#keys) {
+      const decoded = key.open(raw)
+      if (decoded === undefined) continue
+      return (
+        attempt(() => new VerifiedToken(raw, decoded, key, issuer).owner) ??
+        attempt(() => new TokenData(raw, decoded.header, decoded.payload, issuer.layout).subject) ??
+        null
+      )
+    }
+    return null
   }
 
   #openLocal(raw: string, print: number): VerifiedToken {

@@ -7,6 +7,10 @@ import { noteToken } from './refusal-events.js'
 /** A browser holds a few cookies of one name at most, and each costs a signature check. */
 export const MOST_RIVALS = 8
 
+export function assertFewCookies(cookies: readonly string[]): void {
+  if (cookies.length > MOST_RIVALS) throw invalidToken('was sent in too many cookies')
+}
+
 /**
  * The good one among several cookies of one name. A browser sends them all once the cookie's path or domain has
  * changed. `verify` makes the checks that the caller needs, and throws a 401 for a stale one.
@@ -16,7 +20,7 @@ export async function chooseCookie(
   cookies: readonly string[],
   verify: (raw: string) => MaybePromise<VerifiedToken>
 ): Promise<VerifiedToken> {
-  if (cookies.length > MOST_RIVALS) throw invalidToken('was sent in too many cookies')
+  assertFewCookies(cookies)
   const refusals: unknown[] = []
   const keepGood = async (raws: readonly string[], check: typeof verify): Promise<VerifiedToken[]> => {
     const outcomes = await Promise.allSettled(raws.map(async (raw) => noteToken(raw, () => check(raw))))

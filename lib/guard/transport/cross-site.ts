@@ -3,6 +3,9 @@ import { configError, GatehouseError } from '../../errors.js'
 import { readList, readUrl } from '../../options.js'
 import { isThenable } from '../../promises.js'
 
+// DNS allows a name 253 characters. Parsing one that is not ASCII costs the square of its length.
+const LONGEST_ORIGIN = 300
+
 export type TrustedOrigins = (origin: string, request: FastifyRequest) => boolean
 
 export function readTrustedOrigins(value: unknown = []): TrustedOrigins {
@@ -14,13 +17,19 @@ export function readTrustedOrigins(value: unknown = []): TrustedOrigins {
 
 function ask(isTrusted: (origin: string) => unknown, origin: string, { log }: FastifyRequest): boolean {
   // The function is given only real origins: not "null", which any site can have a sandboxed frame send.
-  if (!URL.canParse(origin) || originOf(new URL(origin)) !== origin) return false
+  if (parseOrigin(origin) !== origin) return false
   const answer = isTrusted(origin)
   if (isThenable(answer)) {
     answer.then(undefined, () => {})
     log.error('fastify-gatehouse: trustedOrigins must not be async, so it trusts no origin')
   }
   return answer === true
+}
+
+/** The origin as a browser writes it, if the text has one. */
+function parseOrigin(text: string): string | null {
+  const url = text.length <= LONGEST_ORIGIN && URL.canParse(text) ? new URL(text) : null
+  return url === null || url.host === '' ? null : originOf(url)
 }
 
 // Not `url.origin`, which is "null" for an app's own scheme, such as capacitor://localhost.
@@ -58,12 +67,11 @@ function isOwnSite(site: string | string[]): boolean {
 }
 
 function isOwnOrigin(origin: string, request: FastifyRequest): boolean {
-  if (!URL.canParse(origin)) return false
-  const sender = new URL(origin)
+  const sender = parseOrigin(origin)
+  if (sender === null) return false
   // RFC 6454 section 5: the scheme counts. But a request that looks plain may have had its TLS ended by a silent proxy.
-  const scheme = cameOverTls(request) ? 'https:' : sender.protocol
-  const own = `${scheme}//${request.host}`
-  return sender.host !== '' && URL.canParse(own) && originOf(new URL(own)) === originOf(sender)
+  const scheme = cameOverTls(request) ? 'https' : sender.slice(0, sender.indexOf(':'))
+  return parseOrigin(`${scheme}://${request.host}`) === sender
 }
 
 // The header counts even without `trustProxy`, since it can only refuse. Its first entry is the browser's own hop.

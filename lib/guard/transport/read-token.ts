@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { peek } from '../../tokens/index.js'
 import { findAuthentication } from '../enforce/authentication.js'
+import { assertFewCookies } from '../enforce/rival-cookies.js'
 import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from './cross-site.js'
 import { readCookies, readLocation } from './locations.js'
@@ -23,6 +24,7 @@ export function readToken(request: FastifyRequest, { lookup, trustedOrigins }: G
 }
 
 function longestLived(cookies: readonly string[]): string | undefined {
+  assertFewCookies(cookies)
   return cookies.toSorted((a, b) => claimedExpiry(b) - claimedExpiry(a))[0]
 }
 

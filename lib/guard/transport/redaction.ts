@@ -1,4 +1,3 @@
-import { unescape as decode } from 'node:querystring'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { changeLogSerializers } from '../../fastify-internals/late-changes.js'
 import { type Serializers, serializersOf } from '../../fastify-internals/pino-serializers.js'
@@ -23,4 +22,9 @@ function redact(url: string): string {
   return url.replace(/([?&;])([^?&;=]*)=[^&;]*/g, (pair, mark: string, name: string) =>
     decode(name) === QUERY_PARAMETER ? `${mark}${name}=[redacted]` : pair
   )
+}
+
+// Not `decodeURIComponent`, which would cost an exception for each malformed name.
+function decode(name: string): string {
+  return name.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }

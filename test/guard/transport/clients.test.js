@@ -110,6 +110,13 @@ t.test('readToken', async (t) => {
     t.same((await send(app, { method: 'POST', ...request })).json(), { text })
   const headers = { ...cookies([good]).headers, 'sec-fetch-site': 'cross-site' }
   await assertRefused(t, app, { method: 'POST', headers }, 'CROSS_ORIGIN')
+  await assertRefused(
+    t,
+    app,
+    { method: 'POST', ...cookies([...'abcdefgh', good]) },
+    'TOKEN_INVALID',
+    'too many cookies'
+  )
 })
 
 t.test('refreshPath and partitioned', async (t) => {

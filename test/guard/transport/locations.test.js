@@ -182,6 +182,38 @@ t.test('plain http is another origin than the TLS that a request came over', asy
   await assertRefused(t, direct, { method: 'POST', headers }, 'CROSS_ORIGIN', "the app's own TLS")
 })
 
+t.test('an origin or a host that is longer than DNS allows is refused unparsed', async (t) => {
+  const asked = []
+  const app = await buildApp(t, { from: ['cookie'], trustedOrigins: (origin) => asked.push(origin) < 0 })
+  app.post('/', { config: { guard: true } }, app.handler)
+  const from = (name, host) => ({
+    method: 'POST',
+    headers: { origin: `https://${name}`, host, ...cookie(app.guard.sign({})) }
+  })
+  const [longest, huge] = [`${'a'.repeat(63)}.`.repeat(4).slice(0, 253), '%E4%B8%80'.repeat(1500)]
+  await assertAllowed(t, app, from(`${longest}:65535`, `${longest}:65535`))
+  const parsed = t.capture(URL, 'canParse', URL.canParse)
+  await assertRefused(t, app, from(huge, 'shop.test'), 'CROSS_ORIGIN')
+  await assertRefused(t, app, from('shop.test', huge), 'CROSS_ORIGIN')
+  t.same([...new Set(parsed.args().flat())], ['https://shop.test'])
+  t.same(asked, ['https://shop.test'])
+})
+
+t.test('malformed names in the query are not decoded for the log', async (t) => {
+  const { lines, server } = collectLogs()
+  const app = await guardedApp(t, { from: ['query'] }, server)
+  const decoded = t.capture(globalThis, 'decodeURIComponent', decodeURIComponent)
+  await assertAllowed(t, app, { url: `/?${'%=&'.repeat(100)}%61ccess%5ftoken=${app.guard.sign({})}` })
+  t.same(
+    decoded
+      .args()
+      .flat()
+      .filter((text) => text === '%'),
+    []
+  )
+  t.match(lines.join(), '%61ccess%5ftoken=[redacted]')
+})
+
 t.test('sliding expiry', async (t) => {
   const advance = stopClock(t)
   const app = await guardedApp(t, {

@@ -61,7 +61,8 @@ export function recordAuthentication(
 
 /** The handler sees one caller, so every rule must have seen that same caller. */
 export function assertOneCaller(first: VerifiedToken, other: VerifiedToken): void {
-  if (first.subject !== other.subject || first.trustedIssuer.namespace !== other.trustedIssuer.namespace) {
+  // Not `subject`, which is null for every id past 2^53.
+  if (first.owner !== other.owner || first.trustedIssuer.namespace !== other.trustedIssuer.namespace) {
     throw invalidToken('is not of the same subject as another token in the request')
   }
 }

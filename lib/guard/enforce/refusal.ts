@@ -6,6 +6,7 @@ import { describe } from '../../rules/describe.js'
 import { findAbsentee, notFound } from '../../rules/loading.js'
 import type { Facts, Tree } from '../../rules/tree.js'
 import type { GuardSettings } from '../settings.js'
+import { firstAuthentication } from './authentication.js'
 import { scopeChallenge } from './challenge.js'
 import { neededScopes } from './needed-scopes.js'
 import type { RoutePolicies, RoutePolicy } from './policies.js'
@@ -25,7 +26,7 @@ const reportedTrees = new WeakMap<Facts, Set<Tree>>()
  * `since` is the `useCount` from before it was evaluated.
  */
 export function refuse(tree: Tree, facts: Facts, since: number, { settings, policies, events }: RefusalParts): void {
-  const { request, verified } = facts
+  const { request } = facts
   const { reportOnly, explain } = settings
   const absentee = findAbsentee(request, since)
   // Nobody is refused what does not exist.
@@ -37,7 +38,8 @@ export function refuse(tree: Tree, facts: Facts, since: number, { settings, poli
   const failures = findFailures(tree, facts)
   const reasons = [...new Set(failures.map(describe))]
   const code = absentee === undefined ? 'GATEHOUSE_FORBIDDEN' : 'GATEHOUSE_NOT_FOUND'
-  events.emit('access.refused', verified.owner, { code, reasons: [...reasons], reportOnly }, request)
+  const subject = firstAuthentication(request)?.verified.owner ?? null
+  events.emit('access.refused', subject, { code, reasons: [...reasons], reportOnly }, request)
   if (reportOnly) {
     request.log.warn({ reasons }, 'The guard would refuse this request, but reportOnly is on')
     return

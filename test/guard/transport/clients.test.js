@@ -182,3 +182,10 @@ t.test('the challenge names the configured scheme', async (t) => {
     t.equal((await assertRefused(t, app, {}, 'TOKEN_MISSING')).headers['www-authenticate'], `${named} realm="api"`)
   }
 })
+
+t.test('two cookies whose subjects are different integers past 2^53 are of two callers', async (t) => {
+  const app = await guardedApp(t, { from: ['cookie'] })
+  const tokenOf = (sub, jti) => foreignToken({ sub, jti })
+  await assertAllowed(t, app, cookies([await tokenOf(2 ** 53, 'a'), await tokenOf(2 ** 53, 'b')]))
+  await assertRefused(t, app, cookies([await tokenOf(2 ** 53, 'a'), await tokenOf(2 ** 54, 'b')]), 'TOKEN_INVALID')
+})

@@ -1,136 +1,174 @@
-import { matchValue } from 'fastify-gatehouse'
+import { transform } from 'esbuild'
+import { hasRoles, inTenant, matchValue } from 'fastify-gatehouse'
 import t from 'tap'
-import { assertAllowed, assertRefused, guardedApp } from '../../support/app.js'
+import { codeBlocks } from '../../package/docs.js'
+import { assertAllowed, assertRefused, foreignToken, guardedApp, SECRET } from '../../support/app.js'
 import { each } from '../../support/each.js'
 import { startOpenIdServer } from '../../support/openid-server.js'
 
-const ZITADEL_ROLES = 'urn:zitadel:iam:org:project:roles'
-const ENTRA_KEYS = 'https://login.microsoftonline.com/common/discovery/v2.0/keys'
-const entraClaims = { sub: 'pairwise', oid: 'user', tid: 't1', scp: 'a b', roles: ['r', 's'], uti: 'x' }
+/** All that the manual's page exports, by name. */
+async function loadRecipes() {
+  const source = codeBlocks('docs/provider-recipes.md').join('\n')
+  const { code } = await transform(source, { loader: 'ts' })
+  return import(`data:text/javascript,${encodeURIComponent(code)}`)
+}
 
-// The options of docs/provider-recipes.md, a token of each vendor's shape, and changes that must be refused.
-const RECIPES = {
-  Auth0: {
-    options: { issuer: 'https://t.auth0.com/', roleClaim: ['permissions', 'https://example.com/roles'] },
-    claims: { aud: ['api', 'userinfo'], scope: 'a b', permissions: ['r'], 'https://example.com/roles': ['s'] },
+const { supabaseSharedSecret, ...recipes } = await loadRecipes()
+
+const zitadelRoles = (project, ...roles) => ({
+  [`urn:zitadel:iam:org:project:${project}roles`]: Object.fromEntries(
+    roles.map((role) => [role, { 1: 'a.example.com' }])
+  )
+})
+
+const entra = (claims, refused) => ({
+  claims: {
+    sub: 'other id',
+    oid: 'user',
+    tid: 'TENANT_ID',
+    scp: 'a b',
+    roles: ['r', 's'],
+    aud: 'API_CLIENT_ID',
+    ...claims
+  },
+  allowed: [{ scp: undefined }, { roles: undefined }],
+  refused: [[{ scp: undefined, roles: undefined }, 'TOKEN_INVALID'], [{ oid: undefined }, 'CLAIM_MISSING'], ...refused]
+})
+
+const cognito = (host) => ({
+  claims: {
+    iss: `https://${host}.REGION.amazonaws.com/POOL_ID`,
+    token_use: 'access',
+    client_id: 'APP_CLIENT_ID',
+    scope: 'a b',
+    'cognito:groups': ['r', 's']
+  },
+  refused: [
+    [{ token_use: 'id' }, 'TOKEN_MISUSED'],
+    [{ client_id: 'other' }, 'TOKEN_INVALID']
+  ]
+})
+
+const supabase = {
+  claims: {
+    iss: 'https://PROJECT.supabase.co/auth/v1',
+    aud: 'authenticated',
+    role: 'authenticated',
+    is_anonymous: false,
+    app_metadata: { roles: ['r', 's'] },
+    user_metadata: { roles: ['admin'] }
+  },
+  scopes: [],
+  refused: [
+    [{ is_anonymous: true }, 'TOKEN_INVALID'],
+    [{ iss: 'supabase', aud: undefined, role: 'anon' }, 'TOKEN_INVALID']
+  ]
+}
+
+// For each recipe: a token of its vendor's shape, and changes to it that are allowed or refused.
+const TOKENS = {
+  auth0: {
+    claims: {
+      aud: ['https://api.example.com', 'userinfo'],
+      scope: 'a b',
+      permissions: ['r'],
+      'https://example.com/roles': ['s']
+    },
     refused: [[{ aud: 'client' }, 'TOKEN_INVALID']]
   },
-  Okta: {
-    options: { issuer: 'https://org.okta.com/oauth2/default', roleClaim: 'groups' },
-    claims: { scp: ['a', 'b'], groups: ['r', 's'], jti: 'AT.x', ver: 1 },
-    refused: [[{ aud: undefined }, 'CLAIM_MISSING']]
+  cognito: cognito('issuer-cognito-idp'),
+  cognitoOriginal: cognito('cognito-idp'),
+  entra: entra({}, [[{ aud: 'client' }, 'TOKEN_INVALID']]),
+  entraV1: entra({ aud: 'api://API_CLIENT_ID' }, [[{ iss: 'https://sts.windows.net/STRANGER/' }, 'TOKEN_INVALID']]),
+  entraTenants: entra({ iss: 'https://login.microsoftonline.com/TENANT_ID/v2.0' }, [
+    [{ iss: 'https://login.microsoftonline.com/STRANGER/v2.0', tid: 'STRANGER' }, 'TOKEN_INVALID']
+  ]),
+  firebase: {
+    claims: { aud: 'PROJECT_ID', firebase: { sign_in_provider: 'password' }, roles: ['r', 's'] },
+    scopes: [],
+    allowed: [{ firebase: { sign_in_provider: 'google.com' } }],
+    refused: [
+      [{ firebase: { identities: {}, sign_in_provider: 'anonymous' } }, 'TOKEN_INVALID'],
+      [{ iss: 'https://securetoken.google.com/other', aud: 'other' }, 'TOKEN_INVALID']
+    ]
   },
-  'Entra ID v2.0': {
-    options: { issuer: 'https://login.microsoftonline.com/t1/v2.0', subjectClaim: 'oid' },
-    claims: entraClaims,
-    refused: [[{ oid: undefined }, 'CLAIM_MISSING']]
-  },
-  'Entra ID v1.0': {
-    options: {
-      issuer: 'https://sts.windows.net/t1/',
-      audience: ['api://api', 'api'],
-      jwksUrl: 'https://login.microsoftonline.com/t1/discovery/keys',
-      subjectClaim: 'oid'
-    },
-    claims: { ...entraClaims, aud: 'api://api', ver: '1.0' },
-    refused: [[{ iss: 'https://sts.windows.net/t2/' }, 'TOKEN_INVALID']]
-  },
-  'Entra ID for several tenants': {
-    options: {
-      issuer: 'https://login.microsoftonline.com/{tenantid}/v2.0',
-      jwksUrl: ENTRA_KEYS,
-      tenants: ['t1'],
-      subjectClaim: 'oid'
-    },
-    claims: { ...entraClaims, iss: 'https://login.microsoftonline.com/t1/v2.0' },
-    refused: [[{ iss: 'https://login.microsoftonline.com/t2/v2.0', tid: 't2' }, 'TOKEN_INVALID']]
-  },
-  Keycloak: {
-    options: {
-      issuer: 'https://keycloak.example.com/realms/main',
-      roleClaim: ['realm_access/roles', 'resource_access/api/roles']
-    },
+  keycloak: {
     claims: {
+      aud: 'API_CLIENT',
       typ: 'Bearer',
       scope: 'a b',
       realm_access: { roles: ['r'] },
-      resource_access: { api: { roles: ['s'] }, other: { roles: ['x'] } }
+      resource_access: { API_CLIENT: { roles: ['s'] }, other: { roles: ['admin'] } }
     },
-    refused: ['ID', 'Refresh', 'Logout'].map((typ) => [{ typ }, 'TOKEN_MISUSED'])
+    members: [['acme'], 'acme', { acme: { id: '42c3' } }].map((organization) => ({ organization })),
+    refused: ['ID', 'Refresh', 'Offline', 'Logout'].map((typ) => [{ typ }, 'TOKEN_MISUSED'])
   },
-  Cognito: {
-    options: {
-      issuer: 'https://cognito-idp.eu-west-1.amazonaws.com/pool',
-      audience: false,
-      claims: { client_id: 'web' },
-      roleClaim: 'cognito:groups'
+  kubernetes: {
+    claims: {
+      aud: ['MY_API'],
+      'kubernetes.io': { namespace: 'CALLERS_NAMESPACE', serviceaccount: { name: 'worker' } }
     },
-    claims: { aud: undefined, token_use: 'access', client_id: 'web', scope: 'a b', 'cognito:groups': ['r', 's'] },
-    refused: [
-      [{ token_use: 'id' }, 'TOKEN_MISUSED'],
-      [{ client_id: 'other' }, 'TOKEN_INVALID']
-    ]
-  },
-  Zitadel: {
-    options: { issuer: 'https://zitadel.example.com', roleClaim: { keysOf: ZITADEL_ROLES } },
-    claims: { aud: ['client', 'api'], [ZITADEL_ROLES]: { r: { 1: 'a.example.com' }, s: { 1: 'a.example.com' } } },
-    scopes: [],
-    refused: [[{ aud: ['client'] }, 'TOKEN_INVALID']]
-  },
-  Supabase: {
-    options: {
-      issuer: 'https://project.supabase.co/auth/v1',
-      audience: 'authenticated',
-      jwksUrl: 'https://project.supabase.co/auth/v1/.well-known/jwks.json',
-      claims: { is_anonymous: false },
-      roleClaim: 'app_metadata/roles'
-    },
-    claims: { aud: 'authenticated', role: 'authenticated', is_anonymous: false, app_metadata: { roles: ['r', 's'] } },
-    scopes: [],
-    refused: [[{ is_anonymous: true }, 'TOKEN_INVALID']]
-  },
-  Firebase: {
-    options: { issuer: 'https://securetoken.google.com/api' },
-    claims: { user_id: 'user', auth_time: 1, firebase: { sign_in_provider: 'password' }, roles: ['r', 's'] },
-    scopes: [],
-    refused: [[{ iss: 'https://securetoken.google.com/other', aud: 'other' }, 'TOKEN_INVALID']]
-  },
-  Kubernetes: {
-    options: {
-      issuer: 'https://kubernetes.default.svc.cluster.local',
-      jwksUrl: 'https://kubernetes.default.svc/openid/v1/jwks',
-      claims: { 'kubernetes.io': { namespace: 'a' } }
-    },
-    claims: { aud: ['api'], 'kubernetes.io': { namespace: 'a', serviceaccount: { name: 'worker' } } },
     scopes: [],
     roles: [],
-    refused: [[{ 'kubernetes.io': { namespace: 'b' } }, 'TOKEN_INVALID']]
+    refused: [[{ 'kubernetes.io': { namespace: 'other' } }, 'TOKEN_INVALID']]
+  },
+  okta: {
+    claims: { aud: 'AUDIENCE', sub: 'other id', uid: 'user', cid: 'client', scp: ['a', 'b'], groups: ['r', 's'] },
+    refused: [[{ sub: 'client', uid: undefined }, 'CLAIM_MISSING']]
+  },
+  supabase,
+  zitadel: {
+    // As a client of another project gets it, where she is an admin.
+    claims: {
+      aud: ['OTHER', 'PROJECT_ID'],
+      ...zitadelRoles('', 'admin'),
+      ...zitadelRoles('OTHER:', 'admin'),
+      ...zitadelRoles('PROJECT_ID:', 'r', 's')
+    },
+    scopes: [],
+    refused: [[{ aud: ['OTHER'] }, 'TOKEN_INVALID']]
   }
 }
 
-t.test("each recipe accepts its vendor's access token from a real OpenID server", async (t) => {
+async function assertRecipe(t, options, shape, sign) {
+  const { claims, allowed = [], members = [], refused, scopes = ['a', 'b'], roles = ['r', 's'] } = shape
+  const tokenWith = (changes) => sign({ sub: 'user', ...claims, ...changes })
+  const app = await guardedApp(t, options)
+  app.get('/users/:id', { config: { guard: matchValue('jwt:sub', 'url:id') } }, app.handler)
+  app.get('/orgs/:org', { config: { guard: inTenant('params:org') } }, app.handler)
+  app.get('/admin', { config: { guard: hasRoles('admin') } }, app.handler)
+  const token = await tokenWith({})
+  await assertAllowed(t, app, { url: '/users/user', token })
+  for (const url of ['/users/other%20id', '/orgs/acme', '/admin'])
+    await assertRefused(t, app, { url, token }, 'FORBIDDEN', url)
+  const verified = await app.guard.verify(token)
+  t.same([verified.subject, verified.scopes, verified.roles], ['user', scopes, roles])
+  for (const changes of each(t, allowed)) await assertAllowed(t, app, await tokenWith(changes))
+  for (const changes of each(t, members)) {
+    await assertAllowed(t, app, { url: '/orgs/acme', token: await tokenWith(changes) })
+    await assertRefused(t, app, { url: '/orgs/beta', token: await tokenWith(changes) }, 'FORBIDDEN')
+  }
+  for (const [changes, code] of each(t, refused)) await assertRefused(t, app, await tokenWith(changes), code)
+  await app.guard.revokeAll('user', { issuer: verified.issuer })
+  await assertRefused(t, app, token, 'TOKEN_REVOKED')
+}
+
+t.test("each recipe of the manual admits its vendor's access token, and no other caller", async (t) => {
   const server = await startOpenIdServer(t, 'RS256')
   const origin = server.issuer.url
   // The server on loopback answers for every vendor's address.
   const toServer = (url, init) =>
     fetch(origin + (url.endsWith('openid-configuration') ? '/.well-known/openid-configuration' : '/jwks'), init)
+  const sign = (claims) =>
+    server.issuer.buildToken({ scopesOrTransform: (_header, payload) => Object.assign(payload, claims) })
 
-  for (const name of each(t, Object.keys(RECIPES))) {
-    const { options, claims, refused, scopes = ['a', 'b'], roles = ['r', 's'] } = RECIPES[name]
-    server.issuer.url = options.issuer
-    const tokenWith = (changes) =>
-      server.issuer.buildToken({
-        scopesOrTransform: (_header, payload) => Object.assign(payload, { sub: 'user', aud: 'api' }, claims, changes)
-      })
-    const app = await guardedApp(t, { providers: [{ audience: 'api', ...options, fetch: toServer }] })
-    app.get('/users/:id', { config: { guard: matchValue('jwt:sub', 'url:id') } }, app.handler)
-    const token = await tokenWith({})
-    await assertAllowed(t, app, { url: '/users/user', token })
-    await assertRefused(t, app, { url: '/users/pairwise', token }, 'FORBIDDEN')
-    const verified = await app.guard.verify(token)
-    t.same([verified.subject, verified.scopes, verified.roles], ['user', scopes, roles])
-    for (const [changes, code] of each(t, refused)) await assertRefused(t, app, await tokenWith(changes), code)
-    await app.guard.revokeAll('user', { issuer: verified.issuer })
-    await assertRefused(t, app, token, 'TOKEN_REVOKED')
+  t.same(Object.keys(recipes).sort(), Object.keys(TOKENS).sort())
+  for (const name of each(t, Object.keys(TOKENS))) {
+    server.issuer.url = recipes[name].issuer
+    await assertRecipe(t, { providers: [{ ...recipes[name], fetch: toServer }] }, TOKENS[name], sign)
   }
 })
+
+t.test("so does the recipe for Supabase's shared secret", (t) =>
+  assertRecipe(t, { ...supabaseSharedSecret, secret: SECRET }, supabase, foreignToken)
+)

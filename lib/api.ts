@@ -27,7 +27,8 @@ import {
   signAccessToken,
   TOKEN_TYPES,
   type TokenService,
-  toJwkSet
+  toJwkSet,
+  undoRotation
 } from './tokens/index.js'
 
 /** What the accounts plugin builds on. */
@@ -85,7 +86,15 @@ export function createApi(parts: Enforcement, protector: Protector, catalog: Cat
     },
     logins: (subject) => listLogins(tokens, subject),
     endLogin: (subject, id) => endLogin(tokens, subject, id),
-    setCookies: (reply, given) => setCookies(settings.cookie, reply as FastifyReply, given),
+    setCookies(reply, given) {
+      try {
+        setCookies(settings.cookie, reply as FastifyReply, given)
+      } catch (error) {
+        // The client keeps its old refresh cookie, whose next use must not look like a theft.
+        if (isRecord(given)) undoRotation(tokens, given.refresh_token).catch(() => {})
+        throw error
+      }
+    },
     clearCookies: (reply) => clearCookies(settings.cookie, reply as FastifyReply),
     protect: (...rules) => protector.protect(rules),
     allows: (request: unknown, ...guards: unknown[]) => allows(parts, request, guards),

@@ -32,15 +32,20 @@ export function fingerprintOf(user: User): string {
 
 /**
  * Ends the user's logins and links, and stores new credentials. `prepare` sees the user under the lock. It throws
- * to leave everything as it is, or gives the write, which says what it changed.
+ * to leave everything as it is, or gives the write, which says what it changed. The login of `kept` goes on.
  */
 export function replaceCredentials(
   context: Context,
   subject: string,
-  prepare: (stored: User) => Promise<() => Promise<UserChanges | void>>
+  prepare: (stored: User) => Promise<() => Promise<UserChanges>>,
+  kept: VerifiedToken | null = null
 ): Promise<User> {
   const { users, tokens, log } = context
   const { store } = tokens.settings
+  const cutOff = (): Promise<void> =>
+    kept === null
+      ? tokens.revocations.cutOff([LOCAL_NAMESPACE], subject)
+      : tokens.revocations.cutOffOthers(subject, kept)
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
     const write = await prepare(stored)
@@ -53,18 +58,18 @@ export function replaceCredentials(
     let changes: UserChanges
     try {
       await REPLACEMENT.write(store, subject, underWay)
-      await tokens.revocations.cutOff([LOCAL_NAMESPACE], subject)
+      await cutOff()
       // Moves the clock on, so that a `revokeAll` in this same millisecond is told apart from this cut-off.
       takeIssueTime()
       cutoff = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
-      changes = (await write()) ?? {}
+      changes = await write()
     } catch (error) {
       await Promise.allSettled([REPLACEMENT.write(store, subject, { credentials, linkCutoff, cutoff })])
       throw error
     }
     try {
       // Again, for a write that outlasted the lock.
-      await tokens.revocations.revokeAll([LOCAL_NAMESPACE], subject)
+      await (kept === null ? tokens.revocations.revokeAll([LOCAL_NAMESPACE], subject) : cutOff())
       await REPLACEMENT.remove(store, subject, underWay)
     } catch (err) {
       log.warn({ err }, "The store failed after a user's credentials were replaced. The earlier logins have ended")

@@ -52,8 +52,9 @@ export async function startEmailChange(
     await CHANGE.write(tokens.settings.store, sub, pending, letter.lifespan * 1000 + tokens.settings.toleranceMs)
     await throttle.mail('change-by', sub, sub, async () => {
       if (!isFree) return
-      const sending = sendLink(context, user, { type: 'action', kind: 'change', letter, to, token })
-      backgroundMail.add(discreetly(context, sending), context.log, 'the link to a new address')
+      const send = (): Promise<void> =>
+        discreetly(context, sendLink(context, user, { type: 'action', kind: 'change', letter, to, token }))
+      backgroundMail.add(tokens.events, send, context.log, 'the link to a new address')
     })
   })
 }
@@ -73,11 +74,8 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
     tokens.events.emit('email.changed', subject)
     // However many mails wait: a flood must not silence it.
     if (former !== null) {
-      context.backgroundMail.add(
-        tellFormerAddress(context, changed, former, email),
-        log,
-        'a notice to a former address'
-      )
+      const tell = (): Promise<void> => tellFormerAddress(context, changed, former, email)
+      context.backgroundMail.add(tokens.events, tell, log, 'a notice to a former address')
     }
     // The old links fail already, since the address is another.
     await closeMailbox(context, subject).catch((err: unknown) =>

@@ -1,5 +1,6 @@
 import type { FastifyBaseLogger } from 'fastify'
 import { busyError, GatehouseError } from '../../errors.js'
+import type { Events } from '../../events.js'
 import { askInTime, unavailable } from '../../stores/deadline.js'
 import type { MailSettings, Message } from './settings.js'
 import { isBadRecipient } from './smtp-replies.js'
@@ -41,8 +42,10 @@ export class BackgroundMail {
     if (this.#unsent.size >= MOST_UNSENT) throw busyError('Too many mails are waiting to be sent')
   }
 
-  add(sending: Promise<unknown>, log: FastifyBaseLogger, what: string): void {
-    const tracked = sending
+  /** `send` starts at once, so it runs in its caller's async context, and its events name the caller's request. */
+  add(events: Events, send: () => Promise<unknown>, log: FastifyBaseLogger, what: string): void {
+    const tracked = events
+      .onBehalfOfCurrent(send)
       .catch((err: unknown) => log.error({ err }, `Could not send ${what}`))
       .finally(() => this.#unsent.delete(tracked))
     this.#unsent.add(tracked)

@@ -13,8 +13,8 @@ export function addRecoveryRoutes(scope: FastifyInstance, context: Context): voi
     async (request, reply) => {
       context.backgroundMail.assertRoom()
       // After the answer, so that neither its time nor a failure shows whether the address is known.
-      const sending = nextTurn().then(() => sendResetEmail(context, request.body.email))
-      context.backgroundMail.add(sending, request.log, 'a reset mail')
+      const send = (): Promise<void> => nextTurn().then(() => sendResetEmail(context, request.body.email))
+      context.backgroundMail.add(context.tokens.events, send, request.log, 'a reset mail')
       return reply.code(202).send({ message: 'If the address has an account, a link is on its way' })
     }
   )

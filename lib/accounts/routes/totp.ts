@@ -13,13 +13,10 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
   scope.post<WithPassword>(
     '/totp',
     { config, schema: documented('Begin to add a second factor', bodies.reauthenticate, { 200: answers.enrolment }) },
-    async (request) =>
-      startTotp(
-        forRequest(context, request),
-        await request.requireUser(),
-        request.body.current_password,
-        request.body.code
-      )
+    async (request) => {
+      const { current_password: password, code } = request.body
+      return startTotp(forRequest(context, request), await request.requireUser(), password, code, request.token)
+    }
   )
 
   scope.post<{ Body: Infer<typeof bodies.confirmTotp> }>(
@@ -35,12 +32,8 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
     '/totp/remove',
     silentRoute('Remove the second factor', bodies.reauthenticate, config),
     async (request, reply) => {
-      await removeTotp(
-        forRequest(context, request),
-        await request.requireUser(),
-        request.body.current_password,
-        request.body.code
-      )
+      const { current_password: password, code } = request.body
+      await removeTotp(forRequest(context, request), await request.requireUser(), password, code, request.token)
       return reply.code(204).send()
     }
   )

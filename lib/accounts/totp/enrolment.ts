@@ -1,15 +1,17 @@
 import type { User } from '../../../types/user.js'
 import { configError } from '../../errors.js'
+import { isRecord } from '../../options.js'
 import { assertClientWaits } from '../../request.js'
+import { misusedToken, type VerifiedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import type { Proven } from '../credentials/proofs.js'
 import { assertUnchanged, checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { refusal } from '../credentials/refusals.js'
 import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
-import { withUserLock } from '../users/lock.js'
+import type { UserChanges } from '../users/directory.js'
 import { Note } from '../users/notes.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
-import { checkSecondFactor } from './check.js'
+import { checkSecondFactor, NO_FACTOR } from './check.js'
 import { findStep, isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor } from './encryption.js'
 import { spendOn } from './one-time-code.js'
@@ -33,12 +35,15 @@ export async function startTotp(
   context: Context,
   given: User,
   password: unknown,
-  code: unknown
+  code: unknown,
+  token?: unknown
 ): Promise<TotpEnrolment> {
   const settings = settingsOf(context, 'startTotp()')
   const [subject, factor] = [subjectOf(given), newFactor()]
+  const caller = await readCaller(context, subject, token)
   const { user, credentials } = await checkCurrentPassword(context, subject, password)
-  const proof = await checkSecondFactor(context, user, code)
+  const isExcused = isMissing(code) && hasRunOutOfCodes(settings, user, caller)
+  const proof = isExcused ? NO_FACTOR : await checkSecondFactor(context, user, code)
   const pending = { factor: encryptFactor(settings, user, factor), credentials }
   await spendOn(proof.code, () => ENROLMENT.write(context.tokens.settings.store, subject, pending, ENROLMENT_MS))
   return { secret: factor.secret, uri: uriOf(factor, settings.issuer, String(user.username || user.email || subject)) }
@@ -82,21 +87,45 @@ export async function confirmTotp(
   return { user, recoveryCodes, proof: { passwordHash, factorId: factor.id, methods: ['pwd', 'otp'] } }
 }
 
-export async function removeTotp(context: Context, given: User, password: unknown, code: unknown): Promise<User> {
+/** The other logins end, since one of them may be on the phone that was lost. */
+export async function removeTotp(
+  context: Context,
+  given: User,
+  password: unknown,
+  code: unknown,
+  token?: unknown
+): Promise<User> {
   settingsOf(context, 'removeTotp()')
   const subject = subjectOf(given)
+  const caller = await readCaller(context, subject, token)
   const checked = await checkCurrentPassword(context, subject, password)
+  if (encryptedFactorOf(checked.user) === null) return checked.user
   const proof = await checkSecondFactor(context, checked.user, code)
-  return spendOn(proof.code, () =>
-    withUserLock(context.tokens.settings.store, subject, async () => {
-      const stored = await context.users.bySubject(subject)
-      assertUnchanged(context, checked, stored)
-      if (encryptedFactorOf(stored) === null) return stored
+  const prepare = async (stored: User): Promise<() => Promise<UserChanges>> => {
+    assertUnchanged(context, checked, stored)
+    return async () => {
       await writeFactor(context, stored, null)
       context.tokens.events.emit('totp.removed', subject)
-      return context.users.bySubject(subject)
-    })
-  )
+      return { totp: null }
+    }
+  }
+  return spendOn(proof.code, () => replaceCredentials(context, subject, prepare, caller))
+}
+
+/** The login that asks for a change. A token object is trusted no further than its text. */
+async function readCaller({ tokens }: Context, subject: string, token: unknown): Promise<VerifiedToken | null> {
+  if (token === undefined || token === null) return null
+  if (!isRecord(token)) throw configError('token must be request.token')
+  const verified = await tokens.verifier.verify(token.raw, 'access')
+  if (!verified.isLocal || verified.subject !== subject) throw misusedToken("The token is another user's")
+  return verified
+}
+
+/** Whether the caller gave a code at her login, and has no recovery code left to give now. */
+function hasRunOutOfCodes(settings: TotpSettings, user: User, caller: VerifiedToken | null): boolean {
+  const [encrypted, amr] = [encryptedFactorOf(user), caller?.claims.amr]
+  if (encrypted === null || !Array.isArray(amr) || !amr.includes('otp')) return false
+  return decryptFactor(settings, user, encrypted).recovery.length === 0
 }
 
 function settingsOf({ totp }: Context, feature: string): TotpSettings {

@@ -1,7 +1,6 @@
 // The store's entry that names a subject's logins. Whether one lives is never written here: it is read from the
 // entries that decide it for tokens, so the list is right whichever process, of whichever version, ended a login.
 import { cached } from '../../cached.js'
-import { configError } from '../../errors.js'
 import { isRecord } from '../../options.js'
 import { unavailable } from '../../stores/deadline.js'
 import { entryKey, parseJson, ttlUntil, updateEntry } from '../../stores/entries.js'
@@ -10,7 +9,7 @@ import type { Store } from '../../stores/store.js'
 import type { TokenSettings } from '../settings.js'
 import { LOCAL_NAMESPACE } from '../verifying/verified.js'
 import { type LoginRecord, loginKey, parseRecord } from './record.js'
-import { isCutOff } from './revocations.js'
+import { isEnded } from './revocations.js'
 
 export interface ListedLogin {
   readonly id: string
@@ -39,17 +38,8 @@ interface Queue {
 
 const MOST_QUEUED = 1000
 const MOST_LISTED = 100
-const MOST_DEVICE_CHARACTERS = 200
 
 const queuesByStore = new WeakMap<Store, Map<string, Queue>>()
-
-/** The `device` option as one short line. It is often a header's text, so only its type is ever refused. */
-export function readDevice(value: unknown): string | null {
-  if (value === undefined || value === null) return null
-  if (typeof value !== 'string') throw configError('device must be a string')
-  const start = [...value.slice(0, 2 * MOST_DEVICE_CHARACTERS)].slice(0, MOST_DEVICE_CHARACTERS).join('')
-  return start.replace(/[\p{Cc}\p{Zl}\p{Zp}\p{Bidi_Control}]/gu, ' ').trim() || null
-}
 
 /** What the entry names, newest first, dead ones included. */
 export async function readList({ store }: TokenSettings, subject: string): Promise<ListedLogin[]> {
@@ -69,7 +59,7 @@ export async function keepLive(
   const [cutoff = null, ...entries] = await store.get([entryKey('cutoff', LOCAL_NAMESPACE, subject), ...keys])
   return logins.flatMap((listed, index) => {
     const [revoked, stored = null] = entries.slice(2 * index, 2 * index + 2)
-    if (revoked !== null || stored === null || isCutOff(listed.since, cutoff)) return []
+    if (stored === null || isEnded(listed.since, revoked, cutoff)) return []
     return Date.now() < listed.until * 1000 + toleranceMs ? { listed, record: parseRecord(stored) } : []
   })
 }

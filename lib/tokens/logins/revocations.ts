@@ -4,13 +4,16 @@ import { askInTime } from '../../stores/deadline.js'
 import { entryKey, entryName, ttlUntil, updateEntry } from '../../stores/entries.js'
 import { type Shortcuts, shortcutsOf } from '../../stores/memory.js'
 import type { MaybePromise } from '../../stores/store.js'
-import { takeCutoff } from '../clock.js'
+import { takeCutoff, takeIssueTime } from '../clock.js'
 import { revokedToken } from '../errors.js'
 import type { TokenSettings } from '../settings.js'
 import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
 import { loginKey, readRefreshState } from './record.js'
 
 type Entries = readonly (string | null)[]
+
+// In a `revoked` entry, with a cut-off after it: the family outlives that one cut-off. Older releases read it as revoked.
+const SPARED = 'spared '
 
 /** Ends tokens, and knows which have been ended. */
 export class Revocations {
@@ -45,7 +48,7 @@ export class Revocations {
   async revoke(verified: VerifiedToken): Promise<void> {
     const isNews = await this.#endFamily(verified.storeKeys[0], this.keepUntilOf(verified))
     if (isNews && (verified.type === 'access' || verified.type === 'refresh')) {
-      this.#events.emit('login.ended', verified.subject, { loginId: verified.metadata?.login ?? null })
+      this.#events.emit('login.ended', verified.owner, { loginId: verified.metadata?.login ?? null })
     }
   }
 
@@ -69,6 +72,23 @@ export class Revocations {
     await Promise.all(keys.map((key) => this.#raise(key, cutoff, Number.POSITIVE_INFINITY)))
   }
 
+  /** As `cutOff` for one of the app's subjects, but the login of `kept` goes on, unless something else has ended it. */
+  async cutOffOthers(subject: string, kept: VerifiedToken): Promise<void> {
+    const { store } = this.#settings
+    const [revokedKey, cutoffKey] = [kept.storeKeys[0], entryKey('cutoff', LOCAL_NAMESPACE, subject)]
+    const [revoked = null, before = null] = await store.get([revokedKey, cutoffKey])
+    const cutoff = takeCutoff()
+    // Moves the clock on, so that a `revokeAll` in this same millisecond raises the cut-off.
+    takeIssueTime()
+    const mayKeep = !isEnded(kept.since, revoked, before) && cutoff > Number(before)
+    // Either swap is lost to whoever ends that login meanwhile.
+    if (mayKeep && (await store.swap(cutoffKey, before, String(cutoff), Number.POSITIVE_INFINITY))) {
+      await store.swap(revokedKey, revoked, SPARED + cutoff, ttlUntil(this.keepUntilOf(kept)))
+    } else {
+      await this.cutOff([LOCAL_NAMESPACE], subject)
+    }
+  }
+
   /** The subject's latest cut-off, in Unix milliseconds. */
   async cutoffOf(namespace: string, subject: string): Promise<number | null> {
     const [cutoff = null] = await this.#settings.store.get([entryKey('cutoff', namespace, subject)])
@@ -78,7 +98,7 @@ export class Revocations {
   /** Someone else holds a copy of this refresh token, and nobody can tell who is the thief. */
   async endForReuse(verified: VerifiedToken): Promise<never> {
     await this.#endFamily(verified.storeKeys[0], this.keepUntilOf(verified))
-    this.#events.emit('login.reused', verified.subject, { loginId: verified.metadata?.login ?? null })
+    this.#events.emit('login.reused', verified.owner, { loginId: verified.metadata?.login ?? null })
     throw new GatehouseError('GATEHOUSE_REFRESH_REUSED', 'The refresh token was used before, so its login has ended')
   }
 
@@ -103,16 +123,15 @@ export class Revocations {
   async #raise(key: string, time: number, ttl: number): Promise<boolean> {
     let isNew = false
     await updateEntry(this.#settings.store, key, (current) => {
-      isNew = current === null
+      isNew = current === null || current.startsWith(SPARED)
       return current !== null && Number(current) >= time ? null : { value: String(time), ttl }
     })
     return isNew
   }
 
   #applyEntries(verified: VerifiedToken, entries: Entries): MaybePromise<VerifiedToken> {
-    if (entries[0] !== null) throw revokedToken()
     const cutoff = verified.storeKeys.length === 2 ? entries[1] : null
-    if (isCutOff(verified.since, cutoff ?? null)) throw revokedToken()
+    if (isEnded(verified.since, entries[0], cutoff ?? null)) throw revokedToken()
     if (rotates(verified)) {
       const refresh = readRefreshState(verified, entries.at(-1) ?? null, this.#settings.graceMs, Date.now())
       if (refresh.state === 'unknown') throw revokedToken()
@@ -140,6 +159,11 @@ function isClear(verified: VerifiedToken, { revision, names }: Shortcuts): boole
   if (owner !== null && names.mayHold(entryName(owner))) return false
   verified.clearedAt = revision
   return true
+}
+
+/** Whether a family has been ended, by its own `revoked` entry or by its subject's cut-off. */
+export function isEnded(since: number | null, revoked: string | null | undefined, cutoff: string | null): boolean {
+  return revoked === null ? isCutOff(since, cutoff) : cutoff === null || revoked !== SPARED + cutoff
 }
 
 /** Whether `revokeAll` has ended a family. One that does not say when it began may be from before the cut-off. */

@@ -57,7 +57,7 @@ export async function rotate<Pair>(
 }
 
 /** For a new refresh token that could not be handed out: the one that was traded for it works again. */
-export async function undoRotation({ settings, signatures }: TokenService, undelivered: string): Promise<void> {
+export async function undoRotation({ settings, signatures }: TokenService, undelivered: unknown): Promise<void> {
   const verified = await signatures.open(undelivered)
   if (!verified.metadata?.generation) return
   await updateEntry(settings.store, loginKey(verified.familyId), (stored) => {

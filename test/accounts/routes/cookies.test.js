@@ -43,3 +43,24 @@ t.test('a refresh whose tokens outgrow their cookies sets none, and leaves the o
   t.equal(outcome(await post('refresh', undefined, jar)), '200')
   t.equal(outcome(await post('refresh', undefined, jar)), '401 REFRESH_REUSED')
 })
+
+t.test("the app's own refresh route gets the old token back when setCookies() throws", async (t) => {
+  let note = ''
+  const { app, accounts, rows } = await quickApp(t, {
+    core: { refreshGrace: 0, from: ['cookie'] },
+    claims: () => ({ note })
+  })
+  app.post('/next', { config: { guard: { token: 'refresh' } } }, async (request, reply) => {
+    app.guard.setCookies(reply, await app.guard.refresh(request.token))
+  })
+  const { refresh_token } = await accounts.login(rows[0])
+  const refresh = () => app.inject({ method: 'POST', url: '/next', cookies: { refresh_token } })
+  // Up to the size at which only the refresh token, which is the longer one, is too large.
+  note = 'n'.repeat(2500)
+  do note += 'n'.repeat(5)
+  while ((await accounts.login(rows[0])).refresh_token.length < 4083)
+  const failed = await refresh()
+  t.same([outcome(failed), failed.cookies], ['500 CONFIG', []])
+  note = ''
+  t.same([outcome(await refresh()), outcome(await refresh())], ['200', '401 REFRESH_REUSED'])
+})

@@ -55,3 +55,22 @@ t.test('a factor that cannot be read stops a login by a link too', async (t) => 
   const user = await accounts.resetPassword(await nextToken(), NEW_PASSWORD)
   await t.rejects(accounts.login(user), failure('CONFIG', /does not open/))
 })
+
+t.test('the user that is given after a code is as usable as any other', async (t) => {
+  class Entity {
+    #greeting = 'Hello'
+    greet() {
+      return `${this.#greeting} ${this.username}`
+    }
+  }
+  for (const wrap of each(t, [(row) => row, (row) => Object.assign(new Entity(), row)])) {
+    const { accounts, rows, enrol } = await totpApp(t, { table: usersTable({ shared: true }) })
+    const row = wrap(rows[0])
+    rows[0] = row
+    const user = await accounts.authenticate('ada', PASSWORD, { code: (await enrol()).recovery[0] })
+    user.email = 'other@example.com'
+    t.strictSame(structuredClone(user), { ...row, email: 'other@example.com' })
+    t.same([row.email, user.greet?.(), user.constructor], ['other@example.com', row.greet?.(), row.constructor])
+    t.same(amrOf(await accounts.login(user)), ['pwd', 'otp'])
+  }
+})

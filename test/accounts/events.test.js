@@ -62,3 +62,29 @@ t.test('each step of an account is told once, with its request and without a sec
     []
   )
 })
+
+t.test('a refused token names its own subject, if its signature is good', async (t) => {
+  const events = []
+  const mail = { ...MAIL, transport: { sendMail() {} }, changeEmailUrl: MAIL.confirmUrl }
+  const { app, accounts, rows, post } = await totpApp(t, { core: { onEvent: (event) => events.push(event) }, mail })
+  const { refresh_token: ended } = await accounts.login(rows[0])
+  await app.guard.revoke(ended)
+  const { token: link } = await accounts.sendRegistrationEmail(rows[0])
+  app.post('/auth/join', { config: { guard: true } }, ({ body }) => accounts.redeemToken(body.token, 'invitation'))
+  const bobs = { token: app.guard.sign({ sub: 2 }) }
+  for (const [path, token, more, rest] of each(t, [
+    ['refresh', ended],
+    ['logout', link],
+    ['confirm-email', link],
+    ['reset-password', link, {}, { password: NEW_PASSWORD }],
+    ['join', link, bobs]
+  ])) {
+    events.length = 0
+    const forged = `${token.slice(0, token.lastIndexOf('.'))}.${'A'.repeat(43)}`
+    for (const given of [token, forged]) await post(path, { token: given, ...rest }, more)
+    t.same(
+      events.map(({ type, subject }) => `${type} ${subject}`),
+      ['token.refused 1', 'token.refused null']
+    )
+  }
+})

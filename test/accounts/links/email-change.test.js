@@ -1,7 +1,9 @@
+import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
 import { MAIL, NEW_PASSWORD, outcome, PASSWORD, tokenIn, usersTable } from '../../support/accounts.js'
 import { failure, foreignToken, now } from '../../support/app.js'
 import { each } from '../../support/each.js'
+import { eventually } from '../../support/eventually.js'
 import { codeOf, totpApp } from '../../support/totp.js'
 
 const NEW = 'new@example.com'
@@ -132,4 +134,59 @@ t.test('it is off until it is asked for', async (t) => {
     changeApp(t, { users, mail: { resetUrl: undefined } }),
     failure('CONFIG', /changeEmailUrl needs users.lookupByEmail/)
   )
+})
+
+t.test('of two users who move to one address at once, one gets it, in whichever process', async (t) => {
+  const shared = { table: usersTable(), core: { store: memoryStore() } }
+  const sites = [await changeApp(t, shared), await changeApp(t, shared)]
+  const { rows, users } = shared.table
+  rows.push({ ...rows[0], id: 2, username: 'bob', email: 'bob@example.com' })
+  const links = []
+  for (const [index, { accounts, outbox }] of sites.entries()) {
+    await accounts.startEmailChange(rows[index], PASSWORD, NEW)
+    links.push(tokenIn(await eventually(() => outbox.pop())))
+  }
+  const { update } = users
+  // A table without a unique index, whose write takes a moment.
+  users.update = (...args) => new Promise(setImmediate).then(() => update(...args))
+  const answers = await Promise.all(sites.map(({ confirm }, index) => confirm(links[index])))
+  t.same([answers.sort(), rows.filter(({ email }) => email === NEW).length], [['204', '409 USER_EXISTS'], 1])
+})
+
+t.test('an update that throws is answered by what came of it', async (t) => {
+  for (const [effect, expected, mails] of each(t, [
+    [(rows) => rows.push({ id: 2, email: NEW }), '409 USER_EXISTS', []],
+    [(rows) => Object.assign(rows[0], { email: NEW }), '204', ['ada@example.com']],
+    [() => {}, '500', []]
+  ])) {
+    const { users, rows, outbox, linkTo, confirm } = await changeApp(t)
+    const token = await linkTo(NEW)
+    users.update = () => {
+      effect(rows)
+      throw new Error('The write failed')
+    }
+    t.same([await confirm(token), outbox.map(({ to }) => to)], [expected, mails])
+  }
+})
+
+t.test('a link whose change is stored is answered as done, though the user cannot be read back', async (t) => {
+  for (const [path, linkOf] of each(t, [
+    ['confirm-email', ({ linkTo }) => linkTo(NEW)],
+    ['confirm', async ({ accounts, rows }) => (await accounts.sendRegistrationEmail(rows[0])).token],
+    [
+      'reset-password',
+      ({ accounts, outbox }) => accounts.sendResetEmail('ada@example.com').then(() => tokenIn(outbox.pop()))
+    ]
+  ])) {
+    const site = await changeApp(t)
+    const [token, { update }] = [await linkOf(site), site.users]
+    site.users.update = (...args) => {
+      site.users.identify = () => Promise.reject(new Error('down'))
+      return update(...args)
+    }
+    t.equal(
+      outcome(await site.post(path, { token, ...(path === 'reset-password' && { password: NEW_PASSWORD }) })),
+      '204'
+    )
+  }
 })

@@ -5,7 +5,7 @@ import type { TokenPair } from '../tokens/index.js'
 import { type Context, forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
-import type { CodeOptions } from './credentials/reauthenticate.js'
+import type { CodeOptions, TotpChangeOptions } from './credentials/reauthenticate.js'
 import { confirmRegistration } from './links/confirmation.js'
 import { confirmEmailChange, startEmailChange } from './links/email-change.js'
 import { checkResetToken, redeemToken, resetPassword } from './links/links.js'
@@ -75,17 +75,15 @@ export interface Accounts {
   /** Uses the mailed token up, stores the new address, and tells the old one. */
   confirmEmailChange(token: string): Promise<User>
   /** Gives the secret of a new second factor, if `password` is right. Nothing changes until `confirmTotp`. */
-  startTotp(user: User, password: string, options?: CodeOptions): Promise<TotpEnrolment>
+  startTotp(user: User, password: string, options?: TotpChangeOptions): Promise<TotpEnrolment>
   /** Switches the new factor on if `code` is one of its own, and ends the user's logins. */
   confirmTotp(user: User, code: string | number): Promise<{ user: User; recoveryCodes: string[] }>
-  /** Removes the second factor, if `password` and the code are right. */
-  removeTotp(user: User, password: string, options?: CodeOptions): Promise<User>
+  /** Removes the second factor, if `password` and the code are right. It ends the user's logins, but for that of `token`. */
+  removeTotp(user: User, password: string, options?: TotpChangeOptions): Promise<User>
 }
 
 export function createApi(context: Context, clientIp?: string): Accounts {
   const { proofs } = context
-  const codeIn = (options: unknown, method: string): unknown =>
-    readFields(options, `The options of ${method}()`, ['code']).code
   return {
     forRequest(given) {
       const request = readRequest(given, 'forRequest()')
@@ -119,14 +117,22 @@ export function createApi(context: Context, clientIp?: string): Accounts {
     setPassword: async (given, password) => proofs.recordChange(given, await setPassword(context, given, password)),
     sendTokenEmail: (user, options) => sendTokenEmail(context, user, options),
     redeemToken: async (token, purpose) => proofs.recordLink(await redeemToken(context, token, purpose)),
-    startEmailChange: async (user, password, email, options) =>
-      startEmailChange(context, user, { email, password, code: codeIn(options, 'startEmailChange') }),
+    async startEmailChange(user, password, email, options) {
+      const { code } = readFields(options, 'The options of startEmailChange()', ['code'])
+      return startEmailChange(context, user, { email, password, code })
+    },
     confirmEmailChange: async (token) => proofs.recordLink(await confirmEmailChange(context, token)),
-    startTotp: async (user, password, options) => startTotp(context, user, password, codeIn(options, 'startTotp')),
+    async startTotp(user, password, options) {
+      const { code, token } = readFields(options, 'The options of startTotp()', ['code', 'token'])
+      return startTotp(context, user, password, code, token)
+    },
     async confirmTotp(given, code) {
       const { user, proof, recoveryCodes } = await confirmTotp(context, given, code)
       return { user: proofs.recordChange(given, user, proof), recoveryCodes }
     },
-    removeTotp: async (user, password, options) => removeTotp(context, user, password, codeIn(options, 'removeTotp'))
+    async removeTotp(user, password, options) {
+      const { code, token } = readFields(options, 'The options of removeTotp()', ['code', 'token'])
+      return removeTotp(context, user, password, code, token)
+    }
   }
 }

@@ -1,5 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { assertClientWaits } from '../../request.js'
+import type { Token } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
@@ -11,6 +12,12 @@ import { fingerprintOf } from './replacement.js'
 export interface CodeOptions {
   /** Six digits, or a recovery code. */
   code?: string | number | null | undefined
+}
+
+/** The options of `startTotp` and `removeTotp`. */
+export interface TotpChangeOptions extends CodeOptions {
+  /** `request.token`: the login that asks. */
+  token?: Token | null | undefined
 }
 
 /** A user, and the fingerprint of the credentials that were checked. */

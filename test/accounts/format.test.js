@@ -45,3 +45,13 @@ t.test('counts, logins, links and what is pending', async (t) => {
   t.equal((await accounts.confirmEmailChange(tokens.changeEmail)).email, 'new@example.com')
   t.equal((await accounts.confirmTotp(rows[1], codeOf(secrets.pending))).recoveryCodes.length, 10)
 })
+
+t.test('the login that was spared when its second factor was removed', async (t) => {
+  const removed = JSON.parse(readFileSync(new URL('fixtures/removed-factor.json', import.meta.url)))
+  stopClock(t)((removed.time - Date.now()) / 1000 + 1)
+  const store = memoryStore()
+  for (const [key, value] of Object.entries(removed.entries)) await store.swap(key, null, value, 60_000)
+  const { app } = await totpApp(t, { core: { store } })
+  await t.rejects(app.guard.refresh(removed.tokens.ended), failure('TOKEN_REVOKED'))
+  t.same(claimsOf((await app.guard.refresh(removed.tokens.spared)).access_token).amr, ['pwd'])
+})

@@ -66,10 +66,8 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
   return withLink(context, raw, 'action', async (verified, user) => {
     const [subject, email] = [subjectOf(user), verified.metadata?.newEmail]
     if (email === undefined) throw misusedToken('The token is for another purpose')
-    const { changed, former } = await useOnce(tokens, verified, () =>
-      withUserLock(store, subject, () =>
-        withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
-      )
+    const { changed, former } = await withUserLock(store, subject, () =>
+      withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
     )
     tokens.events.emit('email.changed', subject)
     // However many mails wait: a flood must not silence it.
@@ -98,17 +96,22 @@ async function storeAddress(
   if (pending?.link !== link.id || pending.credentials !== fingerprintOf(stored)) throw revokedToken()
   if ((await users.byEmail(email)) !== null) throw addressTaken()
   const former = addressOf(stored)
+  // Last, since a store that has gone down could not make the link work again.
+  return { former, changed: await useOnce(tokens, link, () => writeAddress(context, stored, email)) }
+}
+
+async function writeAddress(context: Context, stored: User, email: string): Promise<User> {
   try {
-    await users.update(stored, { email })
+    await context.users.update(stored, { email })
   } catch (error) {
     // A sign-up takes no lock, so the database's unique index may have had the last word.
-    const owner = await users.byEmail(email).catch(() => null)
+    const owner = await context.users.byEmail(email).catch(() => null)
     if (owner === null) throw error
-    if (subjectOf(owner) !== subject) throw addressTaken()
+    if (subjectOf(owner) !== subjectOf(stored)) throw addressTaken()
     // The write has landed, and only its answer was lost.
   }
   const changed = await reloadUser(context, stored, { email })
-  if (addressOf(changed) === email) return { changed, former }
+  if (addressOf(changed) === email) return changed
   throw configError('users.update must store the field email, and users.identify must give it back')
 }
 

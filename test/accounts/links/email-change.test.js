@@ -1,7 +1,7 @@
 import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
-import { MAIL, NEW_PASSWORD, outcome, PASSWORD, tokenIn, usersTable } from '../../support/accounts.js'
-import { failure, foreignToken, now } from '../../support/app.js'
+import { hookedStore, MAIL, NEW_PASSWORD, outcome, PASSWORD, tokenIn, usersTable } from '../../support/accounts.js'
+import { failure, foreignToken, now, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
 import { eventually } from '../../support/eventually.js'
 import { codeOf, totpApp } from '../../support/totp.js'
@@ -188,5 +188,21 @@ t.test('a link whose change is stored is answered as done, though the user canno
       outcome(await site.post(path, { token, ...(path === 'reset-password' && { password: NEW_PASSWORD }) })),
       '204'
     )
+  }
+})
+
+t.test('wherever the store goes down for good, the link changes the address or works later', async (t) => {
+  const advance = stopClock(t)
+  for (let calls = 0, left = -1; left < 0; calls++) {
+    const store = hookedStore()
+    const { rows, linkTo, confirm } = await changeApp(t, { core: { store } })
+    const token = await linkTo(NEW)
+    left = calls
+    store.before = () => (left-- > 0 ? null : Promise.reject(new Error('down')))
+    const first = await confirm(token)
+    store.before = undefined
+    // Until the locks that could not be released have run out.
+    advance(20)
+    t.same([await confirm(token), rows[0].email], [first === '204' ? REVOKED : '204', NEW], `after ${calls} calls`)
   }
 })

@@ -67,7 +67,7 @@ function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, 
       if (!graph.usesOurs()) return isCustom ? addKeywords(theirs(route), graph, ajv) : theirs(route)
       if (contentType !== undefined) guardContentMap(schema as object)
       return once(schema, httpPart, () =>
-        toValidator((source) => compileRequest(graph, ajv, source, definitions), httpPart)
+        toValidator(graph, (source) => compileRequest(graph, ajv, source, definitions), httpPart)
       )
     },
     serializer:

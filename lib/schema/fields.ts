@@ -26,6 +26,12 @@ export function fieldsOf(schema: Dictionary): readonly Field[] {
   return entries.map(([name, field]) => toField(name, field, !requiredOf(schema).includes(name)))
 }
 
+/** The names of the fields that have another on the wire. */
+export function renamedIn(fields: readonly Field[], ignoresCase: boolean): string[] {
+  const fold = (text: string): string => (ignoresCase ? text.toLowerCase() : text)
+  return fields.filter(({ name, key }) => fold(name) !== fold(key)).map(({ name }) => name)
+}
+
 export function requiredOf({ required }: Dictionary): string[] {
   return Array.isArray(required) ? required : []
 }

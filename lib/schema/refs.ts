@@ -23,6 +23,9 @@ const APPLICATORS = new Set([
   ...['allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else']
 ])
 
+/** The keywords whose subschemas may give the handler's value. */
+export const PRODUCERS = ['allOf', 'anyOf', 'oneOf', 'then', 'else', 'dependencies']
+
 /** A copy of `schema` with `change` applied to each direct subschema. */
 export function mapSubschemas(schema: Dictionary, change: (subschema: Dictionary) => unknown): Dictionary {
   const one = (value: unknown): unknown => (isPlainObject(value) ? change(value) : value)
@@ -93,7 +96,9 @@ export class SchemaGraph {
     if (!isPlainObject(schema) || seen.has(schema)) return []
     seen.add(schema)
     const [rules, base] = [rulesOf(schema), baseWithin(located)]
-    const inner = groups.flatMap((group) => rules[group] ?? []).map((one): Located => ({ schema: one, base }))
+    const inner = groups
+      .flatMap((group) => (MAPS.has(group) ? Object.values(rules[group] ?? {}) : (rules[group] ?? [])))
+      .map((one): Located => ({ schema: one, base }))
     if (typeof rules.$ref === 'string') inner.push(this.resolve(rules.$ref, base))
     return [{ schema, rules, base }, ...inner.flatMap((one) => this.flatten(one, groups, seen))]
   }

@@ -1,5 +1,5 @@
 import { Refusal } from '../issues.js'
-import { copy, type Dictionary, get, isObject, isPlainData, put } from '../values.js'
+import { copy, type Dictionary, get, isObject, isPlainData, omit, put } from '../values.js'
 import { Deferred } from './callbacks.js'
 import type { Part, SchemaNode } from './node.js'
 
@@ -8,6 +8,10 @@ export interface Origin {
   declares(name: string): boolean
   child(name: string): Origin
   wireKey?(name: string): string | undefined
+  /** The field of this name has another on the wire. */
+  renames?(name: string): boolean
+  /** The field of this name has an `s` schema. */
+  builds?(name: string): boolean
   transforms?: boolean
 }
 
@@ -24,11 +28,27 @@ export function withOrigin<Value>(value: Value, origin: Origin): Value {
   return value
 }
 
+/** A callback may give a new object, in which the renamed fields must stay safe from what other members pass on. */
+export function keepRenames(before: unknown, after: unknown): unknown {
+  const origin = typeof after === 'object' && after !== before ? origins.get(before as object) : undefined
+  return origin ? withOrigin(after, origins.get(after as object) ?? combine([TRANSFORMED, origin])) : after
+}
+
+/** The result without those of `names` that it holds unchecked. */
+export function withoutUnchecked(result: unknown, names: readonly string[]): unknown {
+  const origin = origins.get(result as object)
+  if (!origin || !isPlainData(result)) return result
+  const unchecked = names.filter((name) => Object.hasOwn(result, name) && !origin.declares(name))
+  return unchecked.length > 0 ? withOrigin(omit(result, unchecked), origin) : result
+}
+
 export function combine(all: readonly Origin[]): Origin {
   return {
     declares: (name) => all.some((one) => one.declares(name)),
     child: (name) => combine(all.map((one) => one.child(name))),
     wireKey: (name) => all.map((one) => one.wireKey?.(name)).find((key) => key !== undefined),
+    renames: (name) => all.some((one) => one.renames?.(name)),
+    builds: (name) => all.some((one) => one.builds?.(name)),
     transforms: all.some((one) => one.transforms)
   }
 }
@@ -46,8 +66,8 @@ export function mergeParts(input: unknown, all: readonly Part[]): unknown {
       const value = Deferred.resolve(pending)
       if (value instanceof Refusal) return value
       const isFirst = sources.length === 0 || link.node.checks
-      merged = isFirst ? value : merge(input, merged, combine(sources), value, originOf(link.node))
-      sources.push(originOf(link.node))
+      merged = isFirst ? keepRenames(merged, value) : merge(input, merged, combine(sources), value, originOf(link.node))
+      sources.push(origins.get(value as object) ?? originOf(link.node))
     }
     return merged
   }
@@ -58,9 +78,13 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
   if (first === second) return first
   const [a, b] = [origins.get(first as object) ?? aboveFirst, origins.get(second as object) ?? aboveSecond]
   const both = combine([a, b])
-  if (Array.isArray(input) && Array.isArray(first) && Array.isArray(second) && first.length === second.length) {
-    const items = first.map((item, at) => merge(input[at], item, a.child(`${at}`), second[at], b.child(`${at}`)))
-    return withOrigin(items, both)
+  // In a query, one object is a list of one. A tuple's defaults make one list the longer.
+  const sent = Array.isArray(first) && isObject(input) && !both.transforms ? [input] : input
+  if (Array.isArray(sent) && Array.isArray(first) && Array.isArray(second)) {
+    const mergeAt = (item: unknown, at: number): unknown =>
+      at in first && at in second ? merge(sent[at], first[at], a.child(`${at}`), second[at], b.child(`${at}`)) : item
+    if (first.length === second.length || !both.transforms)
+      return withOrigin((first.length > second.length ? first : second).map(mergeAt), both)
   }
   if (!isObject(input) || !isObject(first) || !isObject(second)) {
     // The result that converted the input wins. The null of a missing field must not undo another member's default.
@@ -69,11 +93,12 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
   }
   const merged: Dictionary = {}
   for (const name of new Set([...Object.keys(first), ...Object.keys(second)])) {
-    const [inFirst, inSecond] = [Object.hasOwn(first, name), Object.hasOwn(second, name)]
+    const inFirst = Object.hasOwn(first, name) && !standsIn(input, name, a, b)
+    const inSecond = Object.hasOwn(second, name) && !standsIn(input, name, b, a)
     const [byFirst, bySecond] = [inFirst && a.declares(name), inSecond && b.declares(name)]
     if (byFirst && bySecond) {
-      const sent = get(input, both.wireKey?.(name) ?? name)
-      put(merged, name, merge(sent, first[name], a.child(name), second[name], b.child(name)))
+      const field = get(input, both.wireKey?.(name) ?? name)
+      put(merged, name, merge(field, first[name], a.child(name), second[name], b.child(name)))
     } else if (byFirst || bySecond || (inFirst && inSecond)) {
       // A key that no member declares stays only if none has dropped it.
       const [value, origin] = bySecond ? [second[name], b] : [first[name], a]
@@ -87,4 +112,13 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
     if (held !== value && (held === undefined || Object.hasOwn(instance, name))) put(instance, name, value)
   }
   return instance
+}
+
+/** Whether what `own` holds under `name` would take the place of a field that `other` has read from another key. */
+function standsIn(input: Dictionary, name: string, own: Origin, other: Origin): boolean {
+  if (!other.renames?.(name) || own.renames?.(name)) return false
+  // The app takes the field under both keys, each with its checks.
+  if (own.builds?.(name)) return Object.hasOwn(input, name) && (get(input, other.wireKey?.(name) ?? name) ?? '') !== ''
+  // What was not sent is the work of the app's function. A form's first key may start with a byte-order mark.
+  return !own.transforms || Object.hasOwn(input, name) || Object.hasOwn(input, `\ufeff${name}`)
 }

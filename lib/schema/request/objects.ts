@@ -1,7 +1,7 @@
 import { cached } from '../../cached.js'
 import { isRecord } from '../../options.js'
 import { takeList } from '../builders/from-text.js'
-import { assertDistinct, fieldsOf, patternsOf } from '../fields.js'
+import { assertDistinct, fieldsOf, patternsOf, renamedIn } from '../fields.js'
 import { refuse, reword, toSegment, worded } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { type Field, specOf } from '../spec.js'
@@ -50,10 +50,13 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   // Ajv passes over a property of this name.
   if (byKey.has('__proto__')) patternProperties['^__proto__$'] = get(properties, '__proto__') as Dictionary
   const required = fields.filter(({ optional, fills }) => !optional && !fills).map(({ key }) => key)
+  const renamed = new Set(renamedIn(fields, isHeaderMap))
   const origin: Origin = {
     declares: (name) => byName.has(name) || !keepsUnchecked || patterns.some(({ pattern }) => pattern.test(name)),
     child: (name) => originOf(byName.get(name)?.node ?? others.find((node) => node.transforms)),
-    wireKey: (name) => byName.get(name)?.key
+    wireKey: (name) => byName.get(name)?.key,
+    renames: (name) => renamed.has(name),
+    builds: (name) => specOf(byName.get(name)?.schema) !== undefined
   }
 
   function convert(result: Dictionary, parts: Part[] = [], value: unknown): unknown {

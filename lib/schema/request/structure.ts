@@ -1,17 +1,18 @@
 import { configError } from '../../errors.js'
 import { listFromText, scalarFromText } from '../builders/from-text.js'
-import { describesObject, fieldsOf, OBJECT_KEYWORDS, requiredOf, typesOf } from '../fields.js'
+import { describesObject, fieldsOf, OBJECT_KEYWORDS, renamedIn, requiredOf, typesOf } from '../fields.js'
 import { worded } from '../issues.js'
 import { otherKeywords } from '../json-schema.js'
-import { type Located, mapSubschemas } from '../refs.js'
+import { type Located, mapSubschemas, PRODUCERS } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { rulesOf, specOf } from '../spec.js'
 import { copy, type Dictionary, omit } from '../values.js'
-import { Deferred, deferEntries } from './callbacks.js'
+import { mapResult } from './built.js'
+import { andThen, Deferred, deferEntries } from './callbacks.js'
 import { choiceNode } from './choices.js'
 import { type Context, translateChild } from './context.js'
 import { groupReader } from './group-text.js'
-import { mergeParts, originOf, withOrigin } from './merge.js'
+import { mergeParts, originOf, withOrigin, withoutUnchecked } from './merge.js'
 import { type Link, link, MISSING, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
 import { objectNode } from './objects.js'
 
@@ -47,7 +48,7 @@ export function structureNode(located: Located, context: Context, target?: Schem
   const isAlias = members.length === 1 && Object.keys(rest).length === 0 && !isBare
   // A built group has options of its own, which must not replace those of its member.
   if (isAlias && !(specOf(schema) && allOf.length > 0)) return members[0] as SchemaNode
-  const node = groupNode(rest, allOf, own, context)
+  const node = guardRenamed(groupNode(rest, allOf, own, context), located, context)
   if (context.source === 'json') return node
   const [types, readForAll] = [typesOf(rest), groupReader(located, context)]
   const read = (given: unknown): unknown => {
@@ -55,6 +56,14 @@ export function structureNode(located: Located, context: Context, target?: Schem
     return types.includes('array') ? listFromText(value, context.source === 'headers') : scalarFromText(value, types)
   }
   return { ...node, read }
+}
+
+/** Where a condition does not hold, nothing checks a key under the name of a field that its branch renames. */
+function guardRenamed(node: SchemaNode, located: Located, { graph, isHeaderMap }: Context): SchemaNode {
+  if (!CONDITIONAL.some((keyword) => keyword in rulesOf(located.schema as Dictionary))) return node
+  const names = graph.flatten(located, PRODUCERS).flatMap(({ schema }) => renamedIn(fieldsOf(schema), isHeaderMap))
+  if (names.length === 0) return node
+  return mapResult(node, (result) => andThen(result, (value) => withoutUnchecked(value, names)))
 }
 
 /** Whether more than one subschema may give a result for the same value. */

@@ -1,7 +1,10 @@
 import type { FastifyRequest } from 'fastify'
+import { fieldsOf, renamedIn } from '../fields.js'
 import { Refusal } from '../issues.js'
 import { toServerFault } from '../keywords/bounds.js'
+import { PRODUCERS, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
+import type { Dictionary } from '../values.js'
 import type { Validate } from './compile.js'
 import type { Source } from './context.js'
 
@@ -15,9 +18,15 @@ export interface Validator {
   schemaEnv: object
 }
 
-export function toValidator(compile: (source: Source) => Validate, httpPart?: string | null): Validator {
+export function toValidator(
+  graph: SchemaGraph,
+  compile: (source: Source) => Validate,
+  httpPart?: string | null
+): Validator {
   const source = httpPart === 'headers' ? 'headers' : !httpPart || httpPart === 'body' ? 'json' : 'text'
   const usual = compile(source)
+  const members = source === 'headers' ? graph.flatten(graph.root, PRODUCERS) : []
+  const renamed = members.flatMap(({ schema }) => renamedIn(fieldsOf(schema), true))
   // Most routes never see a form, and any mistake in the schema has shown by now.
   let forForms: Validate | undefined
 
@@ -35,9 +44,16 @@ export function toValidator(compile: (source: Source) => Validate, httpPart?: st
     }
     validator.errors = value instanceof Refusal ? value.issues : null
     if (validator.errors || !httpPart) return !validator.errors
-    return { value: source === 'headers' ? { ...(given as object), ...(value as object) } : value }
+    return { value: source === 'headers' ? overRawHeaders(given as Dictionary, value as Dictionary, renamed) : value }
   }
   validator.errors = null
   validator.schemaEnv = {}
   return validator
+}
+
+/** A rule finds a header in any case, so it would take the raw `teamid` for a renamed `teamId` that has no value. */
+function overRawHeaders(raw: Dictionary, result: Dictionary | null, renamed: readonly string[]): Dictionary {
+  const headers = { ...raw, ...result }
+  for (const name of renamed) if (Object.hasOwn(raw, name.toLowerCase())) headers[name] = result?.[name]
+  return headers
 }

@@ -5,7 +5,8 @@ import { configError } from '../errors.js'
 import type { AjvSettings } from '../fastify-internals/schema-controllers.js'
 import { isPlainObject } from '../options.js'
 import { addAssertion, ajvKeywords } from './keywords/ajv-keywords.js'
-import { assertUnique, withSafeEquality } from './keywords/equality.js'
+import { Duplicates } from './keywords/duplicates.js'
+import { withSafeEquality } from './keywords/equality.js'
 import { nodeKeyword } from './request/keyword.js'
 import type { Dictionary } from './values.js'
 
@@ -35,6 +36,7 @@ type Mode = keyof typeof MODES
 /** Fastify's Ajv, with the app's options and plugins, once for each way in which it is used. */
 export class AjvPool {
   readonly options: Dictionary
+  readonly duplicates = new Duplicates()
   readonly #settings: AjvSettings
   readonly #instances = new Map<Mode, AjvCompiler.Ajv>()
   readonly #compiled = new Map<string, ValidateFunction>()
@@ -65,7 +67,7 @@ export class AjvPool {
     const first = (ajv: AjvCompiler.Ajv): void => {
       instance = ajv
       addAssertion(ajv.removeKeyword('uniqueItems'), 'uniqueItems', (wanted) =>
-        wanted ? assertUnique : () => undefined
+        wanted ? (items) => this.duplicates.assertNone(items) : () => undefined
       )
       for (const keyword of ['const', 'enum']) {
         const definition = withSafeEquality(ajv.getKeyword(keyword) as never)

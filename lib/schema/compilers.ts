@@ -90,10 +90,11 @@ export function enforceKeywords(theirs: Compiler, sharedSchemas: () => SchemaInd
 function addKeywords(theirs: unknown, graph: SchemaGraph, ajv: AjvPool): unknown {
   if (typeof theirs !== 'function' || 'schemaEnv' in theirs || !graph.some(hasKeywords)) return theirs
   const check = ajv.compile(graph.bundle(graph.root), 'exact')
+  const passesOurs = ajv.duplicates.remembering((value: unknown) => check(value))
   const validator = (given: unknown): unknown => {
     const verdict = theirs(given)
     const isRefused = verdict === false || verdict?.error
-    const passes = isRefused || check(verdict?.value ?? given)
+    const passes = isRefused || passesOurs(verdict?.value ?? given)
     Object.assign(validator, { errors: passes ? (theirs as { errors?: unknown }).errors : check.errors })
     return passes ? verdict : false
   }

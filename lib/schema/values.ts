@@ -33,15 +33,26 @@ export function put(target: Dictionary, key: string, value: unknown): void {
   else Object.defineProperty(target, key, { value, enumerable: true, writable: true, configurable: true })
 }
 
-/** Copies arrays, plain objects and dates down to `levels`, apart from the `shared`, for code that may change them. */
-export function copy(value: unknown, levels = Infinity, shared?: ReadonlySet<unknown>, depth = 0): unknown {
-  if (typeof value !== 'object' || value === null || depth >= levels || shared?.has(value)) return value
+/** What `copy` need not copy: values that may be shared as they are, and those that have a copy already. */
+interface Reusable {
+  finished: ReadonlySet<unknown>
+  copies: Map<object, unknown>
+}
+
+/** Copies arrays, plain objects and dates down to `levels`, for code that may change them. */
+export function copy(value: unknown, levels = Infinity, reusable?: Reusable, depth = 0): unknown {
+  if (typeof value !== 'object' || value === null || depth >= levels || reusable?.finished.has(value)) return value
   if (depth > MAX_DEPTH) throw new TooDeep()
-  if (Array.isArray(value)) return value.map((item) => copy(item, levels, shared, depth + 1))
+  if (!reusable || depth === 0) return copyObject(value, levels, reusable, depth + 1)
+  return cached(reusable.copies, value, () => copyObject(value, levels, reusable, depth + 1))
+}
+
+function copyObject(value: object, levels: number, reusable: Reusable | undefined, depth: number): unknown {
+  if (Array.isArray(value)) return value.map((item) => copy(item, levels, reusable, depth))
   if (value instanceof Date) return new Date(value)
   if (!isPlainData(value)) return value
   const result: Dictionary = {}
-  for (const key of Object.keys(value)) put(result, key, copy(value[key], levels, shared, depth + 1))
+  for (const key of Object.keys(value)) put(result, key, copy(value[key], levels, reusable, depth))
   return result
 }
 

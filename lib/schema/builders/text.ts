@@ -30,6 +30,11 @@ const EMAIL = new RegExp(`^${ATOM}(?:\\.${ATOM})*@${LABEL}(?:\\.${LABEL})+$`, 'u
 const INVISIBLE = /(?!\u200c|\u200d)[\s\p{Cc}\p{Cf}\p{Cs}]/u
 // The URL parser mends these in silence, and other parsers read them otherwise.
 const MENDED_URL = /\\|^(?:https?|wss?|ftp):(?!\/\/[^/])/i
+// The schemes in which the URL parser reads a domain name, with the host and port as the group.
+const DOMAIN = /^(?:(?:https?|wss?|ftp):\/\/(?:[^/?#]*@)?|file:\/\/)([^/?#]*)/i
+const ESCAPED_CHARACTER = /%[\da-f]{2}(?:%[89ab][\da-f]){0,3}/gi
+// RFC 1035 section 2.3.4: 255 octets, which is 253 characters and a last dot.
+const MAX_HOST_LENGTH = 254
 
 /** Text, measured in code points. */
 export function string<const O extends TextOptions = None>(options?: Only<O, TextOptions>): Built<string, O> {
@@ -70,7 +75,7 @@ export function url<const O extends UrlOptions = None>(options?: Only<O, UrlOpti
     name.replace(':', '').toLowerCase()
   )
   const isUrl = (value: string): ReturnType<Assertion> =>
-    !INVISIBLE.test(value) && !MENDED_URL.test(value) && protocols.includes(protocolOf(value))
+    !INVISIBLE.test(value) && !MENDED_URL.test(value) && !hasLongHost(value) && protocols.includes(protocolOf(value))
       ? undefined
       : refuse('format', `must be an absolute ${protocols.join(' or ')} URL`, { format: 'uri' })
   return build(textSpec('s.url', checked, { format: 'uri' }, isUrl))
@@ -106,6 +111,15 @@ function textSpec(
       return typeof value === 'object' || typeof value === 'function' ? undefined : JSON.stringify(String(value))
     })
   }
+}
+
+/** The parser's time for an international name grows with the square of its length. */
+function hasLongHost(text: string): boolean {
+  const host = text.length > MAX_HOST_LENGTH ? DOMAIN.exec(text)?.[1] : undefined
+  return (
+    host !== undefined &&
+    countCodePoints(host.replace(/:\d{0,5}$/, '').replace(ESCAPED_CHARACTER, '%')) > MAX_HOST_LENGTH
+  )
 }
 
 // Once it is optimized, URL.canParse of Node 20 refuses a host with a Latin-1 letter in it.

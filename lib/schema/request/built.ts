@@ -8,6 +8,7 @@ import { copy, type Dictionary, omit } from '../values.js'
 import { andThen, call, Deferred } from './callbacks.js'
 import { keepRenames } from './merge.js'
 import { ACCEPTED_NULL, NO_VALUE, passNull, type SchemaNode } from './node.js'
+import { copyFor } from './recursion.js'
 
 const NOT_NULL = refuse('type', 'must not be null')
 const BOUND_KEYWORD = /^m(?:in|ax)(?:imum|Length|Items)$/
@@ -25,15 +26,15 @@ function inOurWords(issue: SchemaIssue, refusal: Refusal | undefined): SchemaIss
   return { ...issue, ...words, instancePath: issue.instancePath, schemaPath: issue.schemaPath }
 }
 
-/** An `s` schema with no other in it. `shared` gives the values that a function of the app's need not get a copy of. */
-export function scalarNode(spec: Spec, text: boolean, shared?: () => ReadonlySet<unknown> | undefined): SchemaNode {
+/** An `s` schema with no other in it. */
+export function scalarNode(spec: Spec, text: boolean): SchemaNode {
   const { rules = spec.json, custom } = spec
   return {
     rules: omit(rules, [...keywordsIn(rules), 'format', 'pattern', 'items']),
     standIn: passNull,
     read: spec.reader?.(text),
     assert: assertionOf(spec, rules),
-    convert: custom ? (value) => call(custom, copy(value, Infinity, shared?.())) : spec.convert,
+    convert: custom ? (value) => call(custom, copyFor(spec, value)) : spec.convert,
     explain: ([issue], value) => [inOurWords(issue as SchemaIssue, spec.explain?.(value))],
     allErrors: false,
     emptyIsMissing: text && !spec.keepsEmpty,

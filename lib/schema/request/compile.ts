@@ -4,17 +4,17 @@ import type { AjvPool } from '../ajv.js'
 import { describesObject } from '../fields.js'
 import { Refusal, refuse } from '../issues.js'
 import { assertUnedited } from '../json-schema.js'
-import { assertUnique } from '../keywords/equality.js'
 import { baseWithin, type Located, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { assertUnrefined, rulesOf, specOf } from '../spec.js'
-import { copy, type Dictionary, keyOf, MAX_DEPTH, shorten, TooDeep } from '../values.js'
+import { copy, type Dictionary, keyOf, shorten, TooDeep } from '../values.js'
 import { fillsOf, mapResult, scalarNode, withListBounds, withOptions } from './built.js'
 import { andThen, Deferred } from './callbacks.js'
 import type { Context, Source } from './context.js'
 import { runtime } from './keyword.js'
 import { link, type SchemaNode } from './node.js'
 import { plainNode } from './plain.js'
+import { descend, withOwnRecursion } from './recursion.js'
 import { mergesResults, structureNode } from './structure.js'
 
 /** Gives what the handler gets, or a `Refusal`, and never changes the value that it is given. */
@@ -26,16 +26,6 @@ export interface Definition {
   validate?: Validate
   isRecursive?: boolean
 }
-
-/** What one validation has met in recursive schemas. */
-interface Recursion {
-  depth: number
-  /** Each member of a group meets the same subtree. Validated anew, the work would double at each level. */
-  results: Map<Definition, Map<object, unknown>>
-  finished: Set<unknown>
-}
-
-let recursion: Recursion | undefined
 
 /** Has Ajv compile a node. The result may be `Deferred`. */
 export function compileNode(node: SchemaNode, ajv: AjvPool): Validate {
@@ -59,12 +49,12 @@ export function compileRequest(
 
   function translate(schema: unknown, outer: Context): SchemaNode {
     const located = { schema, base: outer.base }
-    if (!isRecord(schema)) return plainNode(located, outer, isInRecursion)
+    if (!isRecord(schema)) return plainNode(located, outer)
     const context = schema.$id === undefined ? outer : { ...outer, base: baseWithin(located) }
     const spec = specOf(schema)
     if (spec) {
       assertUnedited(schema, spec)
-      let node = spec.write ? scalarNode(spec, text, () => recursion?.finished) : structure(schema, located, context)
+      let node = spec.write ? scalarNode(spec, text) : structure(schema, located, context)
       if (spec.builder === 's.array') node = withListBounds(node, spec, text)
       let alone: Validate | undefined
       return withOptions(node, spec, (value) => {
@@ -74,7 +64,7 @@ export function compileRequest(
     }
     // Ajv would look for header names in the case that they were written in.
     const isMixed = graph.usesOurs(located) || (context.isHeaderMap && (describesObject(schema) || '$ref' in schema))
-    const node = isMixed ? structure(schema, located, context) : plainNode(located, context, isInRecursion)
+    const node = isMixed ? structure(schema, located, context) : plainNode(located, context)
     if (schema.default === undefined || !ajv.options.useDefaults) return node
     return {
       ...node,
@@ -90,7 +80,7 @@ export function compileRequest(
     const node = structureNode(located, inner, typeof rules.$ref === 'string' ? follow(rules.$ref, inner) : undefined)
     if (!graph.flatten(located, ['allOf']).some((member) => member.rules.uniqueItems === true)) return node
     // Two spellings of one day are duplicates to the handler.
-    return mapResult(node, (result) => andThen(result, (items) => assertUnique(items) ?? items))
+    return mapResult(node, (result) => andThen(result, (items) => ajv.duplicates.assertNone(items) ?? items))
   }
 
   function follow(reference: string, context: Context): SchemaNode {
@@ -112,7 +102,9 @@ export function compileRequest(
     const { defers, emptyIsMissing, isList, transforms, checks, message } = definition.node ?? {}
     const fills = definition.node?.fills ?? (spec && fillsOf(spec))
     const convert: Validate = (value) =>
-      definition.isRecursive ? descend(definition, value) : definition.validate?.(value)
+      definition.isRecursive
+        ? descend(definition, value, () => definition.validate?.(value))
+        : definition.validate?.(value)
     const traits = { fills, emptyIsMissing, isList, transforms, checks, message, defers: defers || !definition.node }
     return { ...traits, rules: {}, standIn: (value) => value, convert }
   }
@@ -128,40 +120,18 @@ export function compileRequest(
     translate
   })
   const validate = compileNode(root, ajv)
+  const finish: Validate = (value) => Deferred.resolve(validate(value))
+  const run =
+    graph.some((one) => one.uniqueItems) && graph.some((one) => one.$ref) ? ajv.duplicates.remembering(finish) : finish
   return (value) => {
-    // A function of the app's may call s.parse.
-    const outer = recursion
-    recursion = undefined
     try {
-      const result = Deferred.resolve(validate(value))
+      const result = withOwnRecursion(run, value, undefined)
       return result instanceof Refusal ? new Refusal(result.issues.map(withShortKeys)) : result
     } catch (error) {
       if (error instanceof TooDeep) return refuse('depth', 'must not be nested so deeply')
       throw error
-    } finally {
-      recursion = outer
     }
   }
-}
-
-function isInRecursion(): boolean {
-  return recursion !== undefined
-}
-
-function descend(definition: Definition, value: unknown): unknown {
-  recursion ??= { depth: 0, results: new Map(), finished: new Set() }
-  const { finished } = recursion
-  const results = cached(recursion.results, definition, () => new Map())
-  const known = results.get(value as object)
-  if (known !== undefined) return known instanceof Refusal ? new Refusal(known.issues.slice(0, 1)) : known
-  if (recursion.depth++ > MAX_DEPTH + 1) throw new TooDeep()
-  const result = andThen(definition.validate?.(value), (done) => {
-    finished.add(done)
-    return done
-  })
-  recursion.depth--
-  if (typeof value === 'object' && value !== null) results.set(value, result)
-  return result
 }
 
 function withShortKeys(issue: SchemaIssue): SchemaIssue {

@@ -1,7 +1,8 @@
 import { Refusal } from '../issues.js'
-import { copy, type Dictionary, get, isObject, isPlainData, omit, put } from '../values.js'
+import { type Dictionary, get, isObject, isPlainData, omit, put } from '../values.js'
 import { Deferred } from './callbacks.js'
 import type { Part, SchemaNode } from './node.js'
+import { copyFor } from './recursion.js'
 
 /** Where the contents of a result came from. A plain schema passes on keys that it has never checked. */
 export interface Origin {
@@ -13,6 +14,8 @@ export interface Origin {
   /** The field of this name has an `s` schema. */
   builds?(name: string): boolean
   transforms?: boolean
+  /** The results that were merged into this one. */
+  merges?: readonly unknown[]
 }
 
 const DECLARED: Origin = { declares: () => true, child: () => DECLARED }
@@ -57,7 +60,7 @@ export function combine(all: readonly Origin[]): Origin {
 export function mergeParts(input: unknown, all: readonly Part[]): unknown {
   // A member that only checks gives no value, unless it has a callback.
   const parts = all.filter(({ link, value }) => value !== undefined && (!link.node.checks || value instanceof Deferred))
-  if (parts.length < 2) return parts[0] ? parts[0].value : withOrigin(copy(input), combine([]))
+  if (parts.length < 2) return parts[0] ? parts[0].value : withOrigin(copyFor(mergeParts, input), combine([]))
   parts.sort((a, b) => (a.link.order ?? Number.MAX_VALUE) - (b.link.order ?? Number.MAX_VALUE))
   const finish = (): unknown => {
     let merged: unknown
@@ -77,7 +80,11 @@ export function mergeParts(input: unknown, all: readonly Part[]): unknown {
 function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unknown, aboveSecond: Origin): unknown {
   if (first === second) return first
   const [a, b] = [origins.get(first as object) ?? aboveFirst, origins.get(second as object) ?? aboveSecond]
+  // Each level of a recursive group meets the subtrees that the levels below it have merged.
+  if (a.merges?.includes(second)) return first
+  if (b.merges?.includes(first)) return second
   const both = combine([a, b])
+  if (typeof first === 'object') both.merges = [first, second].concat(a.merges ?? [], b.merges ?? [])
   // In a query, one object is a list of one. A tuple's defaults make one list the longer.
   const sent = Array.isArray(first) && isObject(input) && !both.transforms ? [input] : input
   if (Array.isArray(sent) && Array.isArray(first) && Array.isArray(second)) {
@@ -117,8 +124,10 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
 /** Whether what `own` holds under `name` would take the place of a field that `other` has read from another key. */
 function standsIn(input: Dictionary, name: string, own: Origin, other: Origin): boolean {
   if (!other.renames?.(name) || own.renames?.(name)) return false
-  // The app takes the field under both keys, each with its checks.
-  if (own.builds?.(name)) return Object.hasOwn(input, name) && (get(input, other.wireKey?.(name) ?? name) ?? '') !== ''
-  // What was not sent is the work of the app's function. A form's first key may start with a byte-order mark.
-  return !own.transforms || Object.hasOwn(input, name) || Object.hasOwn(input, `\ufeff${name}`)
+  // A form's first key may start with a byte-order mark.
+  const isSent = (key: string): boolean => Object.hasOwn(input, key) || Object.hasOwn(input, `\ufeff${key}`)
+  // What was not sent is the work of the app's function.
+  if (own.transforms && !isSent(name)) return false
+  // With a second `s` field of that name, the app takes either key.
+  return !own.builds?.(name) || isSent(other.wireKey?.(name) ?? name)
 }

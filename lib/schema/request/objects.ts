@@ -5,11 +5,12 @@ import { assertDistinct, fieldsOf, patternsOf, renamedIn } from '../fields.js'
 import { refuse, reword, toSegment, worded } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { type Field, specOf } from '../spec.js'
-import { copy, type Dictionary, get, isObject, put, shorten } from '../values.js'
+import { type Dictionary, get, isObject, put, shorten } from '../values.js'
 import { deferEntries } from './callbacks.js'
 import { type Context, translateChild } from './context.js'
 import { mergeParts, type Origin, originOf, withOrigin } from './merge.js'
 import { ACCEPTED_NULL, link, MISSING, type Part, passNull, type SchemaNode } from './node.js'
+import { copyFor } from './recursion.js'
 
 interface WireField extends Field {
   node: SchemaNode
@@ -70,7 +71,8 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
         result[field.name] = mergeParts(value[key], [...found, own])
       }
       // A client could otherwise fill a renamed field, unchecked, by its name in the handler.
-      else if (!field && !byName.has(key)) put(result, key, found ? mergeParts(value[key], found) : copy(value[key]))
+      else if (!field && !byName.has(key))
+        put(result, key, found ? mergeParts(value[key], found) : copyFor(origin, value[key]))
     }
     if (isHeaderMap) coverRawHeaders(result, value, fields)
     if (isMerged) withOrigin(result, origin)

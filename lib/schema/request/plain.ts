@@ -9,11 +9,12 @@ import { copy, type Dictionary, get } from '../values.js'
 import type { Context } from './context.js'
 import { combine, type Origin, withOrigin } from './merge.js'
 import { passNull, type SchemaNode } from './node.js'
+import { copyFor, isInRecursion } from './recursion.js'
 
 const GROUPS = ['allOf', 'anyOf', 'oneOf', 'then', 'else']
 
 /** A schema with no `s` schema in it. The app's Ajv gets a copy of the value, to coerce, fill in and prune as usual. */
-export function plainNode(located: Located, context: Context, isInRecursion: () => boolean): SchemaNode {
+export function plainNode(located: Located, context: Context): SchemaNode {
   const { graph, source, isMerged } = context
   const bundle = graph.bundle(located)
   const validate = context.ajv.compile(bundle, source === 'json' ? 'json' : 'text')
@@ -29,7 +30,7 @@ export function plainNode(located: Located, context: Context, isInRecursion: () 
     if (!validate(holder.value, { parentData: holder, parentDataProperty: 'value' } as never)) {
       return new Refusal((validate.errors ?? []).map((error): SchemaIssue => ({ message: 'is not valid', ...error })))
     }
-    const result = levels === Infinity ? holder.value : copy(holder.value)
+    const result = levels === Infinity ? holder.value : copyFor(origin, holder.value)
     return isMerged ? withOrigin(result, origin) : result
   }
   return { rules: {}, standIn: passNull, convert, isList }

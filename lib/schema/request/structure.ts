@@ -6,7 +6,7 @@ import { otherKeywords } from '../json-schema.js'
 import { type Located, mapSubschemas, PRODUCERS } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { rulesOf, specOf } from '../spec.js'
-import { copy, type Dictionary, omit } from '../values.js'
+import { type Dictionary, omit } from '../values.js'
 import { mapResult } from './built.js'
 import { andThen, Deferred, deferEntries } from './callbacks.js'
 import { choiceNode } from './choices.js'
@@ -15,6 +15,7 @@ import { groupReader } from './group-text.js'
 import { mergeParts, originOf, withOrigin, withoutUnchecked } from './merge.js'
 import { type Link, link, MISSING, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
 import { objectNode } from './objects.js'
+import { copyFor } from './recursion.js'
 
 const STRUCTURE = [...OBJECT_KEYWORDS, 'items', 'additionalItems', 'allOf', 'anyOf', 'oneOf', 'not', '$ref']
 const CONDITIONAL = ['then', 'else', 'dependencies']
@@ -170,7 +171,7 @@ function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionar
   }
 }
 
-const copyOf = (value: unknown): unknown => copy(value)
+const copyOf = (value: unknown): unknown => copyFor(copyOf, value)
 
 function notNode(schema: unknown, context: Context): SchemaNode {
   return {

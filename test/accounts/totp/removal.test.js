@@ -2,7 +2,7 @@
 import { hasClaims } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, outcome, PASSWORD } from '../../support/accounts.js'
-import { assertAllowed, assertRefused, stopClock } from '../../support/app.js'
+import { assertAllowed, assertRefused, failure, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
 import { amrOf, codeOf, totpApp } from '../../support/totp.js'
 
@@ -70,6 +70,18 @@ t.test('a login that is ended at any step of the removal stays ended', async (t)
       if (left < 0 && (await use(laptop)) !== REVOKED) survivors.push(calls)
     }
     t.same(survivors, [])
+  }
+})
+
+t.test('removeTotp() spares only the login of the token that it is given', async (t) => {
+  for (const isGiven of each(t, [true, false])) {
+    const { app, accounts, rows, laptop, phone, recovery, use } = await twoLogins(t)
+    const remove = (token) => accounts.removeTotp(rows[0], PASSWORD, { code: recovery[1], token })
+    await t.rejects(remove(await app.guard.verify(app.guard.sign({ sub: 2 }))), failure('TOKEN_MISUSED'))
+    await t.rejects(remove({ subject: '1', raw: 'made.up.token' }), failure('TOKEN_INVALID'))
+    await t.rejects(remove(laptop.access_token), failure('CONFIG', /request.token/))
+    await remove(isGiven ? await app.guard.verify(laptop.access_token) : undefined)
+    t.same([await use(laptop), await use(phone)], [isGiven ? '200' : REVOKED, REVOKED])
   }
 })
 

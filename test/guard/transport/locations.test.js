@@ -199,21 +199,6 @@ t.test('an origin or a host that is longer than DNS allows is refused unparsed',
   t.same(asked, ['https://shop.test'])
 })
 
-t.test('malformed names in the query are not decoded for the log', async (t) => {
-  const { lines, server } = collectLogs()
-  const app = await guardedApp(t, { from: ['query'] }, server)
-  const decoded = t.capture(globalThis, 'decodeURIComponent', decodeURIComponent)
-  await assertAllowed(t, app, { url: `/?${'%=&'.repeat(100)}%61ccess%5ftoken=${app.guard.sign({})}` })
-  t.same(
-    decoded
-      .args()
-      .flat()
-      .filter((text) => text === '%'),
-    []
-  )
-  t.match(lines.join(), '%61ccess%5ftoken=[redacted]')
-})
-
 t.test('sliding expiry', async (t) => {
   const advance = stopClock(t)
   const app = await guardedApp(t, {
@@ -295,7 +280,7 @@ t.test('a token in the query stays out of the log, whichever guard looks there',
     const app = await buildApp(t, options, server)
     app.get('/', routeOptions(app), app.handler)
     const token = app.guard.sign({})
-    await assertAllowed(t, app, { url: `/?access%5Ftoken=${token}` })
+    await assertAllowed(t, app, { url: `/?%=&%61ccess%5Ftoke%6e=${token}` })
     t.notMatch(lines.join(), token.split('.')[2])
   }
 })

@@ -173,6 +173,18 @@ t.test("a made-up key id or a provider that hangs holds up nobody else's token",
   t.match(await Promise.all(stuck), [{ statusCode: 200 }, { statusCode: 401 }])
 })
 
+t.test('between the tries at a failing server, a token without keys is refused at once', async (t) => {
+  const advance = stopClock(t)
+  const server = heldServer(t)
+  const app = await guardedApp(t, { providers: [server.options] })
+  const raw = await server.sign()
+  for (let tries = 0; tries < 2; tries++) await Promise.all([send(app, raw), server.answer([], 500)])
+  await assertRefused(t, app, raw, 'UNAVAILABLE')
+  t.equal(server.held.length, 0)
+  advance(1)
+  await Promise.all([assertAllowed(t, app, raw), server.answer()])
+})
+
 t.test('no more than 10,000 tokens wait for one fetch', async (t) => {
   const server = heldServer(t)
   const app = await guardedApp(t, { providers: [server.options] })

@@ -2,12 +2,15 @@ import AjvCompiler from '@fastify/ajv-compiler'
 import type { ValidateFunction } from 'ajv'
 import { cached } from '../cached.js'
 import { configError } from '../errors.js'
+import { levelKeyword } from '../fastify-internals/schema-codegen.js'
 import type { AjvSettings } from '../fastify-internals/schema-controllers.js'
 import { isPlainObject } from '../options.js'
+import type { Pattern } from './fields.js'
 import { addAssertion, ajvKeywords } from './keywords/ajv-keywords.js'
 import { Duplicates } from './keywords/duplicates.js'
 import { withSafeEquality } from './keywords/equality.js'
 import { nodeKeyword } from './request/keyword.js'
+import { specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
 const UNCHANGING = { coerceTypes: false, useDefaults: false, removeAdditional: false }
@@ -40,6 +43,7 @@ export class AjvPool {
   readonly #settings: AjvSettings
   readonly #instances = new Map<Mode, AjvCompiler.Ajv>()
   readonly #compiled = new Map<string, ValidateFunction>()
+  #ownKeywords: string[] | undefined
 
   constructor(settings: AjvSettings = {}) {
     this.#settings = settings
@@ -58,6 +62,35 @@ export class AjvPool {
     return validate
   }
 
+  knows(name: string): boolean {
+    return this.get('json').getSchema(name) !== undefined
+  }
+
+  /** Reads a pattern as Ajv does. An app may have given it an engine that takes linear time. */
+  readonly toPattern = (source: string): Pattern => {
+    const engine = (this.options.code as { regExp?: typeof RegExp } | undefined)?.regExp ?? RegExp
+    return engine(source, this.options.unicodeRegExp === false ? '' : 'u')
+  }
+
+  /** Whether one of the schema's own keywords may read the data around its value. */
+  looksAround(schema: Dictionary): boolean {
+    this.#ownKeywords ??= this.#findOwnKeywords()
+    // A message of ajv-errors may quote other values.
+    const counts = (name: string): boolean => name !== 'errorMessage' || JSON.stringify(schema[name]).includes('${')
+    if (this.#ownKeywords.some((name) => schema[name] !== undefined && !specOf(schema) && counts(name))) return true
+    return Boolean(this.options.$data) && Object.values(schema).some(hasPointer)
+  }
+
+  /** The keywords that the app has added, but for those that do nothing. */
+  #findOwnKeywords(): string[] {
+    const { plugins = [], onCreate } = this.#settings
+    if (plugins.length === 0 && !onCreate && !this.options.keywords) return []
+    const [own, stock] = [this.get('type'), new AjvPool().get('type')]
+    const acts = (definition: object): boolean =>
+      ['code', 'validate', 'compile', 'macro'].some((one) => one in definition)
+    return Object.keys(own.RULES.all).filter((name) => !stock.getKeyword(name) && acts(Object(own.getKeyword(name))))
+  }
+
   #create(mode: Mode): AjvCompiler.Ajv {
     const { plugins = [], onCreate, customOptions } = this.#settings
     const overrides: Dictionary = MODES[mode]
@@ -66,13 +99,17 @@ export class AjvPool {
     // Before the app's plugins, so that ajv-errors sees the errors of these keywords.
     const first = (ajv: AjvCompiler.Ajv): void => {
       instance = ajv
-      addAssertion(ajv.removeKeyword('uniqueItems'), 'uniqueItems', (wanted) =>
-        wanted ? (items) => this.duplicates.assertNone(items) : () => undefined
+      addAssertion(
+        ajv.removeKeyword('uniqueItems'),
+        'uniqueItems',
+        (wanted) => (wanted ? (items) => this.duplicates.assertNone(items) : () => undefined),
+        { $data: true }
       )
       for (const keyword of ['const', 'enum']) {
         const definition = withSafeEquality(ajv.getKeyword(keyword) as never)
         ajv.removeKeyword(keyword).addKeyword(definition as never)
       }
+      ajv.addKeyword(levelKeyword as never)
       if (mode !== 'mixed') return
       // After `properties`, which lets errors be put in the order of the fields.
       const required = ajv.getKeyword('required') as never
@@ -94,6 +131,11 @@ export function withKeywords(onCreate: AjvSettings['onCreate']): (ajv: AjvCompil
     onCreate?.(ajv as never)
     ajvKeywords(ajv)
   }
+}
+
+/** Whether a keyword's value is `{ $data }`. */
+export function hasPointer(value: unknown): boolean {
+  return isPlainObject(value) && typeof value.$data === 'string'
 }
 
 export function isJson(value: unknown): boolean {

@@ -63,7 +63,7 @@ function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, 
     ajv: { ...options.ajv, onCreate },
     validator: (theirs, isCustom) => (route) => {
       const { schema, httpPart, contentType } = route
-      const graph = new SchemaGraph(schema, shared)
+      const graph = new SchemaGraph(schema, shared, ajv)
       if (!graph.usesOurs()) return isCustom ? addKeywords(theirs(route), graph, ajv) : theirs(route)
       if (contentType !== undefined) guardContentMap(schema as object)
       return once(schema, httpPart, () =>
@@ -83,7 +83,7 @@ function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, 
 
 /** For a route's own `validatorCompiler`. */
 export function enforceKeywords(theirs: Compiler, sharedSchemas: () => SchemaIndex): Compiler {
-  return (route) => addKeywords(theirs(route), new SchemaGraph(route.schema, sharedSchemas), spareAjv)
+  return (route) => addKeywords(theirs(route), new SchemaGraph(route.schema, sharedSchemas, spareAjv), spareAjv)
 }
 
 /** A compiler that is not Ajv, such as TypeBox's, would skip our keywords in silence. Ajv checks what it has passed. */

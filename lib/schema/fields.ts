@@ -49,11 +49,16 @@ export function assertDistinct(subject: string, fields: readonly Field[]): void 
   }
 }
 
+export type Pattern = Pick<RegExp, 'test'>
+
 /** The entries of `patternProperties`. A dot matches a line break too, or `Type.Record` would let such a key pass. */
-export function patternsOf({ patternProperties }: Dictionary): [pattern: RegExp, schema: unknown][] {
-  const widen = (token: string): string => (token === '.' ? '[^]' : token)
-  return Object.entries(patternProperties ?? {}).map(([source, schema]) => [
-    new RegExp(source.replace(/\\.|\[(?:\\.|[^\]\\])*\]|\./gs, widen), 'u'),
-    schema
-  ])
+export function patternsOf(
+  { patternProperties }: Dictionary,
+  compile: (source: string) => Pattern
+): [pattern: Pattern, schema: unknown, source: string][] {
+  const widen = (token: string): string => (token === '.' ? '[\\s\\S]' : token)
+  return Object.entries(patternProperties ?? {}).map(([given, schema]) => {
+    const source = given.replace(/\\.|\[(?:\\.|[^\]\\])*\]|\./gs, widen)
+    return [compile(source), schema, source]
+  })
 }

@@ -68,15 +68,28 @@ export interface Member {
   base: string
 }
 
+interface KnownSchemas {
+  knows(name: string): boolean
+}
+
 /** One root schema with all that its `$ref`s can reach. */
 export class SchemaGraph {
   readonly root: Located
   readonly #shared: () => SchemaIndex
+  readonly #ajv: KnownSchemas | undefined
   #local: SchemaIndex | undefined
 
-  constructor(schema: unknown, shared: () => SchemaIndex = () => new Map()) {
+  constructor(schema: unknown, shared: () => SchemaIndex = () => new Map(), ajv?: KnownSchemas) {
     this.root = { schema, base: ORIGIN }
     this.#shared = shared
+    this.#ajv = ajv
+  }
+
+  /** Ajv's name for the target of a `$ref` that only Ajv knows: the draft itself, or a schema from its options. */
+  leftToAjv(reference: string, base: string): string | undefined {
+    if (!this.#ajv || this.find(reference, base)) return undefined
+    const name = resolveUri(reference, base).replace(ORIGIN, '')
+    return /^[^#]/.test(name) && this.#ajv.knows(name) ? name : undefined
   }
 
   /** Whether a `$ref` means the same on every route of the scope. */
@@ -99,7 +112,7 @@ export class SchemaGraph {
     const inner = groups
       .flatMap((group) => (MAPS.has(group) ? Object.values(rules[group] ?? {}) : (rules[group] ?? [])))
       .map((one): Located => ({ schema: one, base }))
-    if (typeof rules.$ref === 'string') inner.push(this.resolve(rules.$ref, base))
+    if (typeof rules.$ref === 'string' && !this.leftToAjv(rules.$ref, base)) inner.push(this.resolve(rules.$ref, base))
     return [{ schema, rules, base }, ...inner.flatMap((one) => this.flatten(one, groups, seen))]
   }
 
@@ -116,7 +129,7 @@ export class SchemaGraph {
     const base = baseWithin(located)
     const target = typeof schema.$ref === 'string' ? this.find(schema.$ref, base) : undefined
     let found = target !== undefined && this.some(test, target, seen)
-    mapSubschemas(omit(schema, DEFINITIONS), (subschema) => {
+    mapSubschemas(omit(rulesOf(schema), DEFINITIONS), (subschema) => {
       found ||= this.some(test, { schema: subschema, base }, seen)
     })
     return found
@@ -135,7 +148,8 @@ export class SchemaGraph {
       const format = specOf(schema) && ('date' in schema || 'uuid' in schema) ? ['format'] : []
       const own = omit(schema, ['$id', '$schema', ...DEFINITIONS, ...format])
       const result = mapSubschemas(own, (subschema) => inline({ schema: subschema, base }))
-      if (typeof schema.$ref === 'string') result.$ref = `#/definitions/${define(this.resolve(schema.$ref, base))}`
+      if (typeof schema.$ref === 'string')
+        result.$ref = this.leftToAjv(schema.$ref, base) ?? `#/definitions/${define(this.resolve(schema.$ref, base))}`
       return result
     }
     // Ajv's strict mode refuses a default that no parent object could apply.
@@ -174,6 +188,7 @@ export function reachOf(bundle: unknown, schema = bundle, above: readonly unknow
   if (typeof schema !== 'object' || schema === null) return 0
   if (above.includes(schema)) return Infinity
   const { $ref, definitions: _, ...rest } = schema as Dictionary
+  if (typeof $ref === 'string' && !$ref.startsWith('#')) return Infinity
   const target =
     typeof $ref === 'string' && (bundle as Record<string, Dictionary>).definitions?.[$ref.replace(/.*\//, '')]
   const inner = [target, ...Object.values(above.length === 0 ? rest : schema)]

@@ -7,6 +7,9 @@ export type Dictionary = Record<string, unknown>
 export const MAX_DEPTH = 256
 const MAX_KEY_SHOWN = 64
 
+/** Stands in an object for a field that is missing, so that Ajv visits it and the field can put in its default. */
+export const MISSING = Symbol('missing')
+
 /** Thrown rather than returned, so that `noneOf` cannot take it for a member that does not fit. */
 export class TooDeep extends Error {}
 

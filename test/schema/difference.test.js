@@ -99,7 +99,10 @@ async function compilersOf(app) {
   let compilers
   app.get('/', async (request, reply) => {
     compilers = {
-      validator: (schema) => request.compileValidationSchema(schema, 'body'),
+      validator(schema) {
+        const validate = request.compileValidationSchema(schema, 'body')
+        return (body) => validate(body, { parentData: { body, headers: {} }, parentDataProperty: 'body' })
+      },
       serializer: (schema) => reply.compileSerializationSchema(schema)
     }
     return ''

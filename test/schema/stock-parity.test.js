@@ -49,7 +49,9 @@ t.test("an s schema under a response's if counts in full", async (t) => {
     const written = async (role_) => (await respond(schemaFor(role), { id: 1, role: role_, secret: 'x' })).json()
     t.strictSame([await written('user'), await written('admin')], [{ id: 1 }, { id: 1, secret: 'x' }])
   }
-  await t.rejects(respond(schemaFor(s.check(() => false)), {}), /A response runs no s\.check/)
+  for (const role of each(t, [s.check(() => false), s.allOf([s.string(), s.check(() => false)])])) {
+    await t.rejects(respond(schemaFor(role), {}), /A response runs no s\.check/)
+  }
 })
 
 t.test('const and enum compare objects that have a key named valueOf', async (t) => {

@@ -18,7 +18,7 @@ let count = 0
 function validate(schema: object, value: unknown): unknown {
   return cached(compiled, schema, () => {
     if (count++ % SCHEMAS_PER_AJV === 0) ajv = new AjvPool()
-    return compileRequest(new SchemaGraph(schema), ajv, 'json')
+    return compileRequest(new SchemaGraph(schema, undefined, ajv), ajv, 'json')
   })(value)
 }
 

@@ -1,6 +1,7 @@
 import { configError } from '../../errors.js'
 import { type Assertion, refuse } from '../issues.js'
 import { countCodePoints } from '../keywords/bounds.js'
+import { toJsonPattern } from '../patterns.js'
 import type { CommonOptions, Spec } from '../spec.js'
 import type { Built, Lengths, None, Only, SchemaOptions } from '../types.js'
 import { type Dictionary, unwrap } from '../values.js'
@@ -47,9 +48,9 @@ export function regex<const O extends TextOptions = None>(
   options?: Only<O, TextOptions>
 ): Built<string, O> {
   const expression = toRegExp(pattern)
-  const { source, flags } = expression
-  // JSON Schema has no flags, and a pattern that means something else would mislead clients.
-  const json = /^[dgu]*$/.test(flags) ? { pattern: source } : {}
+  const { source } = expression
+  const shown = toJsonPattern(expression)
+  const json = shown === undefined ? {} : { pattern: shown }
   const matches = (value: string): ReturnType<Assertion> => {
     expression.lastIndex = 0
     return expression.test(value) ? undefined : refuse('pattern', `must match ${expression}`, { pattern: source })

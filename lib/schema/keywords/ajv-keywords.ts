@@ -58,9 +58,15 @@ export function ajvKeywords<Ajv extends AjvInstance>(ajv: Ajv): Ajv {
 }
 
 /** As generated code: Ajv copies all errors so far for each error of a `validate` function, which is quadratic. */
-export function addAssertion(ajv: AjvInstance, keyword: string, compile: (value: unknown) => Assertion): void {
+export function addAssertion(
+  ajv: AjvInstance,
+  keyword: string,
+  compile: (value: unknown) => Assertion,
+  more: Pick<CodeKeywordDefinition, '$data'> = {}
+): void {
   const definition: CodeKeywordDefinition = {
     keyword,
+    ...more,
     // Last, so that a value of the wrong type is told so, but in time for ajv-errors to reword it.
     post: true,
     ...(ajv.RULES.keywords.errorMessage ? { before: 'errorMessage' } : {}),
@@ -70,7 +76,9 @@ export function addAssertion(ajv: AjvInstance, keyword: string, compile: (value:
     },
     code(cxt) {
       const assert = cxt.gen.scopeValue('keyword', { ref: compile(cxt.schema) })
-      const refusal = cxt.gen.const('refusal', toCode(cxt, assert, '(', cxt.data, ')'))
+      // What a `$data` pointer finds switches the check on.
+      const condition = cxt.$data ? [cxt.schemaCode, ' && '] : []
+      const refusal = cxt.gen.const('refusal', toCode(cxt, ...condition, assert, '(', cxt.data, ')'))
       cxt.setParams({ refusal })
       cxt.fail(refusal)
     }

@@ -96,8 +96,8 @@ export function fillsOf({ options }: Spec): SchemaNode['fills'] {
 
 /** Passes the result of a node through `change`. */
 export function mapResult(node: SchemaNode, change: (result: unknown) => unknown): SchemaNode {
-  const convert: SchemaNode['convert'] = (gathered, parts, value) => {
-    const result = node.convert ? node.convert(gathered, parts, value) : gathered
+  const convert: SchemaNode['convert'] = (gathered, parts, value, place) => {
+    const result = node.convert ? node.convert(gathered, parts, value, place) : gathered
     return result instanceof Refusal ? result : change(result)
   }
   return { ...node, convert }

@@ -54,7 +54,7 @@ function knowsKeyOf(schema: unknown, context: Context): ((value: unknown) => boo
   if (objects.length === 0) return undefined
   const fields = objects.flatMap((member) => fieldsOf(member.schema))
   const keys = new Set(fields.map(({ key }) => (context.isHeaderMap ? key.toLowerCase() : key)))
-  const patterns = objects.flatMap(({ rules }) => patternsOf(rules))
+  const patterns = objects.flatMap(({ rules }) => patternsOf(rules, context.ajv.toPattern))
   const takesAny = objects.some(({ rules }) => isRecord(rules.additionalProperties))
   const knows = (key: string): boolean =>
     takesAny ||

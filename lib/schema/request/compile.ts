@@ -12,13 +12,14 @@ import { fillsOf, mapResult, scalarNode, withListBounds, withOptions } from './b
 import { andThen, Deferred } from './callbacks.js'
 import type { Context, Source } from './context.js'
 import { runtime } from './keyword.js'
-import { link, type SchemaNode } from './node.js'
+import { NODE_KEYWORD, type SchemaNode } from './node.js'
+import { type Parent, Place } from './place.js'
 import { plainNode } from './plain.js'
 import { descend, withOwnRecursion } from './recursion.js'
 import { mergesResults, structureNode } from './structure.js'
 
 /** Gives what the handler gets, or a `Refusal`, and never changes the value that it is given. */
-export type Validate = (value: unknown) => unknown
+export type Validate = (value: unknown, parent?: Parent) => unknown
 
 /** The target of a `$ref`, which Ajv compiles into a function of its own. */
 export interface Definition {
@@ -28,10 +29,13 @@ export interface Definition {
 }
 
 /** Has Ajv compile a node. The result may be `Deferred`. */
-export function compileNode(node: SchemaNode, ajv: AjvPool): Validate {
-  const validate = ajv.get('mixed').compile(link(node, 'root'))
-  return (value) => {
-    const result = validate(value) ? runtime.result : new Refusal(validate.errors as SchemaIssue[])
+export function compileNode(node: SchemaNode, ajv: AjvPool, tracksPlace = false): Validate {
+  const validate = ajv.get('mixed').compile({ [NODE_KEYWORD]: [{ node, role: 'root', tracksPlace }] })
+  const contextOf = (value: unknown, parent?: Parent): object =>
+    (parent instanceof Place ? parent : Place.ofRoot(value, parent)).forFunction(value)
+  return (value, parent) => {
+    const passes = tracksPlace ? validate(value, contextOf(value, parent) as never) : validate(value)
+    const result = passes ? runtime.result : new Refusal(validate.errors as SchemaIssue[])
     runtime.result = undefined
     return result
   }
@@ -46,6 +50,7 @@ export function compileRequest(
 ): Validate {
   const local = new Map<string, Definition>()
   const text = source !== 'json'
+  const tracksPlace = graph.some((schema) => ajv.looksAround(schema))
 
   function translate(schema: unknown, outer: Context): SchemaNode {
     const located = { schema, base: outer.base }
@@ -58,7 +63,7 @@ export function compileRequest(
       if (spec.builder === 's.array') node = withListBounds(node, spec, text)
       let alone: Validate | undefined
       return withOptions(node, spec, (value) => {
-        alone ??= compileNode(node, ajv)
+        alone ??= compileNode(node, ajv, tracksPlace)
         return alone(value)
       })
     }
@@ -84,15 +89,17 @@ export function compileRequest(
   }
 
   function follow(reference: string, context: Context): SchemaNode {
+    if (graph.leftToAjv(reference, context.base))
+      return plainNode({ schema: { $ref: reference }, base: context.base }, context)
     const target = graph.resolve(reference, context.base)
     const definitions = graph.isShared(reference, context.base) ? shared : local
-    const key = keyOf([target.schema, source, context.isHeaderMap, context.isMerged])
+    const key = keyOf([target.schema, source, context.isHeaderMap, context.isMerged, tracksPlace])
     const isNew = !definitions.has(key)
     const definition = cached(definitions, key, () => ({}))
     if (isNew) {
       try {
-        definition.node = translate(target.schema, { ...context, base: target.base })
-        definition.validate = compileNode(definition.node, ajv)
+        definition.node = translate(target.schema, { ...context, base: target.base, level: 0 })
+        definition.validate = compileNode(definition.node, ajv, tracksPlace)
       } finally {
         if (!definition.validate) definitions.delete(key)
       }
@@ -101,10 +108,10 @@ export function compileRequest(
     const spec = specOf(target.schema)
     const { defers, emptyIsMissing, isList, transforms, checks, message } = definition.node ?? {}
     const fills = definition.node?.fills ?? (spec && fillsOf(spec))
-    const convert: Validate = (value) =>
+    const convert: SchemaNode['convert'] = (value, _parts, _value, place) =>
       definition.isRecursive
-        ? descend(definition, value, () => definition.validate?.(value))
-        : definition.validate?.(value)
+        ? descend(definition, value, () => definition.validate?.(value, place))
+        : definition.validate?.(value, place)
     const traits = { fills, emptyIsMissing, isList, transforms, checks, message, defers: defers || !definition.node }
     return { ...traits, rules: {}, standIn: (value) => value, convert }
   }
@@ -117,15 +124,16 @@ export function compileRequest(
     base,
     isHeaderMap: source === 'headers',
     isMerged: false,
+    level: 0,
     translate
   })
-  const validate = compileNode(root, ajv)
-  const finish: Validate = (value) => Deferred.resolve(validate(value))
+  const validate = compileNode(root, ajv, tracksPlace)
+  const finish: Validate = (value, parent) => Deferred.resolve(validate(value, parent))
   const run =
     graph.some((one) => one.uniqueItems) && graph.some((one) => one.$ref) ? ajv.duplicates.remembering(finish) : finish
-  return (value) => {
+  return (value, parent) => {
     try {
-      const result = withOwnRecursion(run, value, undefined)
+      const result = withOwnRecursion(run, value, parent)
       return result instanceof Refusal ? new Refusal(result.issues.map(withShortKeys)) : result
     } catch (error) {
       if (error instanceof TooDeep) return refuse('depth', 'must not be nested so deeply')

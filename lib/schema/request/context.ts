@@ -1,5 +1,8 @@
+import { isRecord } from '../../options.js'
 import type { AjvPool } from '../ajv.js'
 import type { SchemaGraph } from '../refs.js'
+import { specOf } from '../spec.js'
+import { copy } from '../values.js'
 import type { SchemaNode } from './node.js'
 
 /** How a value arrives. */
@@ -15,10 +18,20 @@ export interface Context {
   isHeaderMap: boolean
   /** The result may be merged with another. */
   isMerged: boolean
+  /** How many objects and lists are known to be around the value. */
+  level: number
   /** Translates a subschema. */
   translate(schema: unknown, context: Context): SchemaNode
 }
 
 export function translateChild(schema: unknown, context: Context): SchemaNode {
-  return context.translate(schema, context.isHeaderMap ? { ...context, isHeaderMap: false } : context)
+  return context.translate(schema, { ...context, isHeaderMap: false, level: context.level + 1 })
+}
+
+/** A field, or an item of a tuple. Under `useDefaults: 'empty'`, a plain default also replaces null and empty text. */
+export function translateSlot(schema: unknown, context: Context): SchemaNode {
+  const node = translateChild(schema, context)
+  const fallback = isRecord(schema) && !specOf(schema) ? schema.default : undefined
+  if (fallback === undefined || context.ajv.options.useDefaults !== 'empty') return node
+  return { ...node, emptyIsMissing: true, standIn: () => copy(fallback) }
 }

@@ -1,5 +1,5 @@
 import type { Code, CodeKeywordDefinition, KeywordCxt } from 'ajv'
-import { applySchema, ERROR_COUNT, ERRORS, toCode } from '../../fastify-internals/schema-codegen.js'
+import { applySchema, ERROR_COUNT, ERRORS, GIVEN_CONTEXT, toCode } from '../../fastify-internals/schema-codegen.js'
 import { Refusal, relocate, reword } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { shorten } from '../values.js'
@@ -47,7 +47,11 @@ function generate(cxt: KeywordCxt, link: Link, parent: string | undefined): void
   const isAbsent = `${data} == null || typeof ${data} === 'symbol'${mayBeEmpty ? ` || ${data} === ''` : ''}`
   const lacks = node.readIfMissing?.map((key) => ` || ${data}?.[${JSON.stringify(key)}] === undefined`).join('')
 
+  const { above } = it as { above?: Above }
+  const placeCode = link.tracksPlace ? `${GIVEN_CONTEXT}.place` : above && placeBelow(above, cxt, parent)
+
   const before = [
+    placeCode && `const ${data}place = ${placeCode}`,
     `let ${data} = ${it.data}, ${result} = null, ${refusal}; const ${errors} = ${ERROR_COUNT}; ${data}block: {`,
     link.input && assign(data, `${self}.input(${data}, ${parent}parts)`),
     `if (${isAbsent}) { ${assign(data, `${self}.node.standIn(${data})`)} if (${data} === ${shared}.ACCEPTED_NULL) ${leave} }`,
@@ -61,7 +65,13 @@ function generate(cxt: KeywordCxt, link: Link, parent: string | undefined): void
 
   const allErrors = node.allErrors ?? (role !== 'choice' && it.allErrors === true)
   // Paths start anew, or each member of a choice that fails would spell out all the keys above it, however long.
-  const context = { data, allErrors, errorPath: code('""'), parentNode: String(data) }
+  const context = {
+    data,
+    allErrors,
+    errorPath: code('""'),
+    parentNode: String(data),
+    above: placeCode && { self, level: it.dataLevel }
+  }
   if (Object.keys(node.rules).length > 0) applySchema(cxt, node.rules, `${self}.node.rules`, context)
 
   const path = String(it.errorPath)
@@ -70,11 +80,18 @@ function generate(cxt: KeywordCxt, link: Link, parent: string | undefined): void
     `if (${ERROR_COUNT} !== ${errors}) ${leave}`,
     node.assert && `if (${refusal} = ${self}.node.assert(${data})) ${leave}`,
     gatherCode(node, String(data)),
-    node.convert && assign(result, `${self}.node.convert(${result}, ${node.hasParts ? parts : undefined}, ${data})`),
+    node.convert &&
+      assign(
+        result,
+        `${self}.node.convert(${result}, ${node.hasParts ? parts : undefined}, ${data}${placeCode ? `, ${data}place` : ''})`
+      ),
     `} if (${refusal} || ${ERROR_COUNT} !== ${errors}) {`,
     `${ERRORS} = ${shared}.report(${self}, ${ERRORS}, ${errors}, ${refusal}, ${data}, ${place})`,
     `${ERROR_COUNT} = ${ERRORS}.length } else {`,
     typeof role === 'number' && `${parent}field${role} = ${result}`,
+    placeCode &&
+      (typeof role === 'number' || role === 'item' || role === 'entry') &&
+      `${data}place.settle(${node.transforms || node.defers ? data : result})`,
     role === 'root' && `${shared}.result = ${result}`,
     role === 'item' && `${parent}items[${it.parentDataProperty}] = ${result}`,
     (role === 'part' || role === 'entry' || role === 'choice' || role === 'check') &&
@@ -82,6 +99,17 @@ function generate(cxt: KeywordCxt, link: Link, parent: string | undefined): void
     '}'
   ]
   gen.code(code(after.filter(Boolean).join(';')))
+}
+
+/** The node around this one, in a schema that keeps track of places. */
+interface Above {
+  self: Code
+  level: number
+}
+
+function placeBelow({ self, level }: Above, { it }: KeywordCxt, parent: string | undefined): string {
+  if (it.dataLevel === level) return `${parent}place`
+  return `${parent}place.within(${parent}, ${it.propertyName ?? it.parentDataProperty}, ${self}.node.defaults)`
 }
 
 function gatherCode({ gathers }: SchemaNode, data: string): string {

@@ -2,11 +2,10 @@ import { type Assertion, refuse } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import type { Spec } from '../spec.js'
 import type { Dictionary } from '../values.js'
+import type { Place } from './place.js'
 
 /** Our keyword in the schemas that Ajv compiles. Its value is a list of links. */
 export const NODE_KEYWORD = 'gatehouse:node'
-/** Stands in an object for a field that is missing, so that Ajv visits it and the field can put in its default. */
-export const MISSING = Symbol('missing')
 /** A null that a nullable schema takes without any check. */
 export const ACCEPTED_NULL = Symbol('null')
 
@@ -25,8 +24,10 @@ export interface SchemaNode {
   /** What the results of the subschemas are gathered in, apart from the parts. */
   gathers?: 'items' | readonly { name: string; optional: boolean }[]
   hasParts?: boolean
+  /** The fixed defaults of its fields, by their keys. */
+  defaults?: Dictionary | undefined
   /** Gets what was gathered, or else the value. It may give a `Deferred`. */
-  convert?: ((gathered: never, parts: Part[], value: never) => unknown) | undefined
+  convert?: ((gathered: never, parts: Part[], value: never, place?: Place) => unknown) | undefined
   /** Puts Ajv's errors in our words. Their paths start at this value. */
   explain?: ((issues: SchemaIssue[], value: unknown) => SchemaIssue[]) | undefined
   allErrors?: boolean | undefined
@@ -48,6 +49,8 @@ export interface Link {
   role: number | 'root' | 'item' | 'entry' | 'part' | 'choice' | 'check' | 'ignored'
   /** The place among the members of an `allOf`. */
   order?: number
+  /** For a root: each value below it is given its `Place`. */
+  tracksPlace?: boolean
   /** Gives the node another value than its parent's. */
   input?(value: unknown, parts: Part[]): unknown
 }

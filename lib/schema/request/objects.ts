@@ -5,11 +5,11 @@ import { assertDistinct, fieldsOf, patternsOf, renamedIn } from '../fields.js'
 import { refuse, reword, toSegment, worded } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { type Field, specOf } from '../spec.js'
-import { type Dictionary, get, isObject, put, shorten } from '../values.js'
+import { type Dictionary, get, isObject, MISSING, put, shorten } from '../values.js'
 import { deferEntries } from './callbacks.js'
-import { type Context, translateChild } from './context.js'
+import { type Context, translateChild, translateSlot } from './context.js'
 import { mergeParts, type Origin, originOf, withOrigin } from './merge.js'
-import { ACCEPTED_NULL, link, MISSING, type Part, passNull, type SchemaNode } from './node.js'
+import { ACCEPTED_NULL, link, type Part, passNull, type SchemaNode } from './node.js'
 import { copyFor } from './recursion.js'
 
 interface WireField extends Field {
@@ -26,7 +26,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   const { isHeaderMap, isMerged, source } = context
   const isBuilt = specOf(schema) !== undefined
   const fields = fieldsOf(schema).map((field): WireField => {
-    const node = translateChild(field.schema, context)
+    const node = translateSlot(field.schema, context)
     const fills = !field.staysAbsent && (field.optional ? node.fills === 'default' : node.fills !== undefined)
     const optional = !fills && (field.optional || field.staysAbsent)
     const key = isHeaderMap ? field.key.toLowerCase() : field.key
@@ -38,16 +38,18 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   const removes = !isBuilt && context.ajv.options.removeAdditional
   const isClosed = rules.additionalProperties === false && !(isBuilt && isHeaderMap)
   const drops = removes === 'all' || (isClosed ? Boolean(removes) : isBuilt)
-  const patterns = patternsOf(rules).map(([pattern, one]) => ({ pattern, node: otherKeyNode(one, context) }))
+  const patterns = patternsOf(rules, context.ajv.toPattern).map(([pattern, one, source]) => ({
+    pattern,
+    source,
+    node: otherKeyNode(one, context)
+  }))
   const additional = !drops && isRecord(rules.additionalProperties) && otherKeyNode(rules.additionalProperties, context)
   const others = [...patterns.map(({ node }) => node), ...(additional ? [additional] : [])]
   const keepsUnchecked = !drops && !isClosed && !additional
   const defers = [...fields.map(({ node }) => node), ...others].some((node) => node.defers)
 
   const properties = Object.fromEntries(fields.map(({ key, node }, index) => [key, link(node, index)]))
-  const patternProperties = Object.fromEntries(
-    patterns.map(({ pattern, node }) => [pattern.source, link(node, 'entry')])
-  )
+  const patternProperties = Object.fromEntries(patterns.map(({ source, node }) => [source, link(node, 'entry')]))
   // Ajv passes over a property of this name.
   if (byKey.has('__proto__')) patternProperties['^__proto__$'] = get(properties, '__proto__') as Dictionary
   const required = fields.filter(({ optional, fills }) => !optional && !fills).map(({ key }) => key)
@@ -88,7 +90,9 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
       ...(required.length > 0 && { required }),
       ...(Object.keys(patternProperties).length > 0 && { patternProperties }),
       ...(isClosed && !drops && { additionalProperties: false }),
-      ...(additional && { additionalProperties: link(additional, 'entry') })
+      ...(additional && {
+        additionalProperties: removes === 'failing' ? orDropped(additional) : link(additional, 'entry')
+      })
     },
     standIn: passNull,
     read: (value) =>
@@ -96,12 +100,23 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
     readIfMissing:
       source === 'json' && !inherits ? fields.filter(({ fills }) => fills).map(({ key }) => key) : undefined,
     gathers: fields,
+    defaults: defaultsOf(fields),
     hasParts: others.length > 0,
     convert: needsConvert ? convert : undefined,
     explain: (issues, value) => explain(issues, value, fields, isBuilt ? -1 : fields.length),
     emptyIsMissing: source !== 'json' && isBuilt,
     defers
   }
+}
+
+/** A key that fails gives no part, and so is left out of the result. */
+function orDropped(node: SchemaNode): Dictionary {
+  return { anyOf: [link(node, 'entry'), link({ rules: {}, standIn: () => ACCEPTED_NULL }, 'ignored')] }
+}
+
+function defaultsOf(fields: readonly WireField[]): Dictionary {
+  const filled = fields.filter(({ fills }) => fills).map(({ key, schema }) => [key, (schema as Dictionary).default])
+  return Object.fromEntries(filled.filter(([, value]) => value !== undefined))
 }
 
 /** A pattern also meets the fields that are missing, and has no say on those. */

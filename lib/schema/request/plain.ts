@@ -1,4 +1,5 @@
 import { cached } from '../../cached.js'
+import { atLevel } from '../../fastify-internals/schema-codegen.js'
 import { isRecord } from '../../options.js'
 import { listFromText } from '../builders/from-text.js'
 import { typesOf } from '../fields.js'
@@ -9,28 +10,50 @@ import { copy, type Dictionary, get } from '../values.js'
 import type { Context } from './context.js'
 import { combine, type Origin, withOrigin } from './merge.js'
 import { passNull, type SchemaNode } from './node.js'
+import type { Place } from './place.js'
 import { copyFor, isInRecursion } from './recursion.js'
 
 const GROUPS = ['allOf', 'anyOf', 'oneOf', 'then', 'else']
 
 /** A schema with no `s` schema in it. The app's Ajv gets a copy of the value, to coerce, fill in and prune as usual. */
 export function plainNode(located: Located, context: Context): SchemaNode {
-  const { graph, source, isMerged } = context
+  const { graph, ajv, source, isMerged, level } = context
   const bundle = graph.bundle(located)
-  const validate = context.ajv.compile(bundle, source === 'json' ? 'json' : 'text')
+  const needsPlace = graph.some((schema) => ajv.looksAround(schema), located)
+  const validate = ajv.compile(needsPlace ? atLevel(bundle, level) : bundle, source === 'json' ? 'json' : 'text')
   const reach = reachOf(bundle)
   const origin = plainOrigin(graph, located, new Map())
   const isList =
     source !== 'json' && graph.flatten(located, GROUPS).some(({ rules }) => typesOf(rules).includes('array'))
   const splits = source === 'headers' && graph.flatten(located, ['allOf']).some(({ rules }) => rules.type === 'array')
-  const convert = (value: unknown): unknown => {
+  const refusal = (path = ''): Refusal =>
+    new Refusal(
+      (validate.errors ?? []).map(
+        (error): SchemaIssue => ({
+          message: 'is not valid',
+          ...error,
+          instancePath: error.instancePath.slice(error.instancePath.startsWith(path) ? path.length : 0)
+        })
+      )
+    )
+  const runAlone = (value: unknown): unknown => {
+    const holder = { value }
+    return validate(value, { parentData: holder, parentDataProperty: 'value' } as never) ? holder.value : refusal()
+  }
+  const runAt = (value: unknown, place: Place): unknown => {
+    const held = place.value
+    place.value = value
+    const result = validate(value, place as never) ? place.value : refusal(place.instancePath)
+    place.value = held
+    return result
+  }
+  const convert: SchemaNode['convert'] = (value: unknown, _parts, _value, place) => {
     // Each level of a recursive choice would otherwise copy all those below it, only to refuse them.
     const levels = isInRecursion() ? reach : Infinity
-    const holder = { value: copy(splits ? listFromText(value, true) : value, levels) }
-    if (!validate(holder.value, { parentData: holder, parentDataProperty: 'value' } as never)) {
-      return new Refusal((validate.errors ?? []).map((error): SchemaIssue => ({ message: 'is not valid', ...error })))
-    }
-    const result = levels === Infinity ? holder.value : copyFor(origin, holder.value)
+    const own = copy(splits ? listFromText(value, true) : value, levels)
+    const checked = needsPlace ? runAt(own, place as Place) : runAlone(own)
+    if (checked instanceof Refusal) return checked
+    const result = levels === Infinity ? checked : copyFor(origin, checked)
     return isMerged ? withOrigin(result, origin) : result
   }
   return { rules: {}, standIn: passNull, convert, isList }

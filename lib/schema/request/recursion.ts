@@ -20,15 +20,15 @@ interface Recursion {
 let recursion: Recursion | undefined
 
 /** Runs one whole validation. A function of the app's may call `s.parse` in the middle of another. */
-export function withOwnRecursion<Place>(
-  validate: (value: unknown, place: Place) => unknown,
+export function withOwnRecursion<Parent>(
+  validate: (value: unknown, parent: Parent) => unknown,
   value: unknown,
-  place: Place
+  parent: Parent
 ): unknown {
   const outer = recursion
   recursion = undefined
   try {
-    return validate(value, place)
+    return validate(value, parent)
   } finally {
     recursion = outer
   }

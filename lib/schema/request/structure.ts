@@ -1,4 +1,5 @@
 import { configError } from '../../errors.js'
+import { hasPointer } from '../ajv.js'
 import { listFromText, scalarFromText } from '../builders/from-text.js'
 import { describesObject, fieldsOf, OBJECT_KEYWORDS, renamedIn, requiredOf, typesOf } from '../fields.js'
 import { worded } from '../issues.js'
@@ -6,15 +7,16 @@ import { otherKeywords } from '../json-schema.js'
 import { type Located, mapSubschemas, PRODUCERS } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { rulesOf, specOf } from '../spec.js'
-import { type Dictionary, omit } from '../values.js'
+import { type Dictionary, MISSING, omit } from '../values.js'
 import { mapResult } from './built.js'
 import { andThen, Deferred, deferEntries } from './callbacks.js'
 import { choiceNode } from './choices.js'
-import { type Context, translateChild } from './context.js'
+import { type Context, translateChild, translateSlot } from './context.js'
 import { groupReader } from './group-text.js'
 import { mergeParts, originOf, withOrigin, withoutUnchecked } from './merge.js'
-import { type Link, link, MISSING, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
+import { type Link, link, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
 import { objectNode } from './objects.js'
+import { plainNode } from './plain.js'
 import { copyFor } from './recursion.js'
 
 const STRUCTURE = [...OBJECT_KEYWORDS, 'items', 'additionalItems', 'allOf', 'anyOf', 'oneOf', 'not', '$ref']
@@ -27,8 +29,8 @@ export function structureNode(located: Located, context: Context, target?: Schem
   const rest = otherKeywords(rules, [...STRUCTURE, 'default'])
   const names = new Set(fieldsOf(schema).map(({ name }) => name))
   const required = requiredOf(rules).filter((name) => !names.has(name))
-  if (required.length === 0) delete rest.required
-  else rest.required = context.isHeaderMap ? required.map((name) => name.toLowerCase()) : required
+  if (required.length > 0) rest.required = context.isHeaderMap ? required.map((name) => name.toLowerCase()) : required
+  else if (!hasPointer(rest.required)) delete rest.required
   // The usual object or list needs no node around it.
   const isBare = !['allOf', 'anyOf', 'oneOf', 'not', '$ref'].some((keyword) => keyword in rules)
   const isOnly = (type: string): boolean =>
@@ -37,7 +39,12 @@ export function structureNode(located: Located, context: Context, target?: Schem
   if (isOnly('array') && rules.items !== undefined) return listNode(rules, omit(rest, ['bounds']), context)
 
   const allOf = (Array.isArray(rules.allOf) ? rules.allOf : []).map((one) => context.translate(one, context))
+  // Only a plain part is shown what has been read around it.
+  const pointing = Object.entries(rest).filter(([, value]) => hasPointer(value))
+  const pointed =
+    pointing.length > 0 && plainNode({ schema: Object.fromEntries(pointing), base: context.base }, context)
   const own = [
+    pointed && { ...pointed, checks: 'input' as const },
     target,
     describesObject(rules) && objectNode(schema, rules, false, context),
     rules.items !== undefined && listNode(rules, {}, context),
@@ -49,7 +56,19 @@ export function structureNode(located: Located, context: Context, target?: Schem
   const isAlias = members.length === 1 && Object.keys(rest).length === 0 && !isBare
   // A built group has options of its own, which must not replace those of its member.
   if (isAlias && !(specOf(schema) && allOf.length > 0)) return members[0] as SchemaNode
-  const node = guardRenamed(groupNode(rest, allOf, own, context), located, context)
+  const node = guardRenamed(
+    groupNode(
+      omit(
+        rest,
+        pointing.map(([keyword]) => keyword)
+      ),
+      allOf,
+      own,
+      context
+    ),
+    located,
+    context
+  )
   if (context.source === 'json') return node
   const [types, readForAll] = [typesOf(rest), groupReader(located, context)]
   const read = (given: unknown): unknown => {
@@ -142,7 +161,9 @@ function firstCause(issues: SchemaIssue[]): SchemaIssue[] {
 
 function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionary, context: Context): SchemaNode {
   const isTuple = Array.isArray(items)
-  const nodes = (isTuple ? [...items, additionalItems] : [items]).map((one) => translateChild(one, context))
+  const nodes = isTuple
+    ? [...items.map((one) => translateSlot(one, context)), translateChild(additionalItems, context)]
+    : [translateChild(items, context)]
   const links = nodes.map((node) => link(node, 'item'))
   const defers = nodes.some((node) => node.defers)
   const origin = { declares: () => true, child: (at: string) => originOf(nodes[Number(at)] ?? nodes.at(-1)) }

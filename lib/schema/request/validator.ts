@@ -14,6 +14,7 @@ const FORM = /^\s*(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*
 export interface Validator {
   (value: unknown, context?: { parentData: FastifyRequest }): boolean | { value: unknown }
   errors: readonly SchemaIssue[] | null
+  schema: unknown
   /** Fastify passes the request only to a validator that has this. */
   schemaEnv: object
 }
@@ -38,15 +39,20 @@ export function toValidator(
     let value: unknown
     try {
       // Fastify turns a missing body into null.
-      value = (isForm ? (forForms as Validate) : usual)(request && request.body === undefined ? undefined : given)
+      value = (isForm ? (forForms as Validate) : usual)(
+        request && request.body === undefined ? undefined : given,
+        context
+      )
     } catch (error) {
       throw toServerFault(error)
     }
     validator.errors = value instanceof Refusal ? value.issues : null
-    if (validator.errors || !httpPart) return !validator.errors
+    // Only Fastify's own call has a context, and a place for the value. `request.validateInput` wants a verdict.
+    if (validator.errors || !context) return !validator.errors
     return { value: source === 'headers' ? overRawHeaders(given as Dictionary, value as Dictionary, renamed) : value }
   }
   validator.errors = null
+  validator.schema = graph.root.schema
   validator.schemaEnv = {}
   return validator
 }

@@ -1,5 +1,6 @@
 import { fieldsOf, isRequired, patternsOf } from '../fields.js'
 import { Refusal, refuse } from '../issues.js'
+import { lenientRegExp } from '../patterns.js'
 import type { Located, Member } from '../refs.js'
 import { type Fit, specOf } from '../spec.js'
 import { type Dictionary, hasFields } from '../values.js'
@@ -16,7 +17,7 @@ export function objectWriter(members: readonly Member[], compile: CompileWriter)
   const objects = members.map(({ schema, rules, base }) => ({
     base,
     fields: fieldsOf(schema),
-    patterns: patternsOf(rules),
+    patterns: patternsOf(rules, lenientRegExp),
     additional: rules.additionalProperties
   }))
   const otherSchema = ({ patterns, additional }: (typeof objects)[number], key: string): unknown =>

@@ -63,10 +63,13 @@ function passTurn(): void {
   else if (waiting.delete(next)) next()
 }
 
-/** One thread stays free for files and DNS. One hash more than there are cores keeps them all busy. */
+/**
+ * One thread stays free for files and DNS. More hashes than cores would only slow the event loop, but a single core
+ * gets two, so that one costly hash does not hold up all others.
+ */
 function countUsableThreads(): number {
   const given = process.env.UV_THREADPOOL_SIZE
   // libuv takes 0, and what is no number, for 1.
   const poolSize = given === undefined ? DEFAULT_POOL_SIZE : Number.parseInt(given, 10) || 1
-  return Math.max(1, Math.min(poolSize - 1, availableParallelism() + 1))
+  return Math.max(1, Math.min(poolSize - 1, Math.max(2, availableParallelism())))
 }

@@ -26,6 +26,10 @@ const APPLICATORS = new Set([
 /** The keywords whose subschemas may give the handler's value. */
 export const PRODUCERS = ['allOf', 'anyOf', 'oneOf', 'then', 'else', 'dependencies']
 
+export function holdsSchemas(keyword: string): boolean {
+  return MAPS.has(keyword) || APPLICATORS.has(keyword)
+}
+
 /** A copy of `schema` with `change` applied to each direct subschema. */
 export function mapSubschemas(schema: Dictionary, change: (subschema: Dictionary) => unknown): Dictionary {
   const one = (value: unknown): unknown => (isPlainObject(value) ? change(value) : value)

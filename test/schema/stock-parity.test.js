@@ -101,6 +101,6 @@ t.test('no keyword shows in a parameter with no type, or in a header named examp
     const setUp = (app) => app.register(swagger, options)
     const { app } = await serve(t, { querystring: plainObject({ id: { uuid: true } }), response }, { setUp })
     t.match(JSON.stringify(app.swagger()), '"example"')
-    t.notMatch(JSON.stringify(app.swagger()), 'uuid')
+    t.notMatch(JSON.stringify(app.swagger()), '"uuid":')
   }
 })

@@ -17,9 +17,9 @@ export function toJsonSchema(spec: Spec): Dictionary {
 
 export function fixedDefault(spec: Spec): unknown {
   const fallback = spec.options.default
-  return fallback === undefined || typeof fallback === 'function' || spec.staysAbsent
-    ? undefined
-    : toJson(spec, fallback)
+  if (fallback === undefined || typeof fallback === 'function' || spec.staysAbsent) return undefined
+  // JSON has null for NaN, the infinities and an invalid Date.
+  return toJson(spec, fallback) ?? undefined
 }
 
 function toJson(spec: Spec, value: unknown): unknown {

@@ -54,6 +54,8 @@ export interface Spec {
   convert?: Callback | undefined
   /** The app's function in `s.custom` or `s.check`. */
   custom?: Callback
+  /** Puts a value of the app's into a form that a client might have sent, where its JSON is none. */
+  readOwn?(value: unknown): unknown
   /** The JSON text of a value in a response. */
   write?(value: unknown, fit: Fit, round: (value: number) => number): string | Refusal
   fields?: readonly Field[]

@@ -74,6 +74,7 @@ function customSpec(types: readonly JsonType[], fn: Callback, given?: unknown): 
     keepsEmpty: fits(''),
     write(given, fit) {
       const value = typeof given === 'bigint' && fits('') ? String(given) : given
+      if (typeof value === 'bigint' && fits(0)) return String(value)
       // `fn` may turn an id into a whole record, which a field declared as text must not let out.
       if (!fits({}) && !fits([]) && hasFields(value)) return refuse('type', 'must not be an object')
       return fit === 'loose' || fits(unwrap(value)) ? JSON.stringify(value) : refusal

@@ -1,5 +1,6 @@
 import { parseMoment } from '../keywords/calendar.js'
 import { compileDate, DAYS, MOMENTS, type Precision, parseOwn, refuseDate } from '../keywords/dates.js'
+import { readMoment } from '../response/moments.js'
 import type { Spec } from '../spec.js'
 import type { Built, None, Only, Range, SchemaOptions } from '../types.js'
 import { build } from './build.js'
@@ -34,7 +35,9 @@ function dateSpec(builder: string, precision: Precision, given: unknown): Spec {
       const time = parse(text ? trimmed(value) : value, text)
       return typeof time === 'number' ? new Date(time) : refuseDate(time, precision)
     },
-    write(value, fit) {
+    readOwn: readMoment,
+    write(given, fit) {
+      const value = readMoment(given)
       if (fit !== 'loose' && typeof value === 'number') return refuseDate('type', precision)
       const time = parseOwn(precision === DAYS && fit !== 'exact' ? asLocalDay(value) : value, precision)
       if (typeof time !== 'number') return refuseDate(time, precision)

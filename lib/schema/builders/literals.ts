@@ -20,7 +20,11 @@ export function scalarWriter(
   convert: (value: unknown, round: (value: number) => number) => string | undefined
 ): NonNullable<Spec['write']> {
   const isOfType = (value: unknown): boolean =>
-    type === 'integer' ? Number.isInteger(value) : typeof (type === 'string' ? unwrap(value) : value) === type
+    typeof value === 'bigint'
+      ? type === 'integer' || type === 'number'
+      : type === 'integer'
+        ? Number.isInteger(value)
+        : typeof (type === 'string' ? unwrap(value) : value) === type
   return (value, fit, round) => {
     // What a callback made of a value need not be of the type that was sent.
     if (callback && fit !== 'exact' && value !== null && isLiteral(value)) return JSON.stringify(value)

@@ -48,8 +48,10 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     const write = isPlain ? plainWriter(schemas) : mixedWriter(schemas, members, decided)
     const fallback = members.map((member) => defaultOf(member, write)).find((text) => text !== undefined)
     const takesNull = !isPlain && members.some(isNullable)
+    const isTypedCustom = members.some(({ schema, rules }) => specOf(schema)?.custom && 'type' in rules)
+    const writeValue = isTypedCustom && !takesNull ? withoutFalseNull(write) : write
     entry.write = (value, fit, memo) =>
-      value === undefined ? fallback : value === null && takesNull ? 'null' : write(value, fit, memo)
+      value === undefined ? fallback : value === null && takesNull ? 'null' : writeValue(value, fit, memo)
     return entry.write
   }
 
@@ -85,7 +87,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
   function testsOf({ schema, rules, base }: Member): Test[] {
     const spec = specOf(schema)
     if (spec?.checks === 'input' && rules.not) {
-      const fits = plainTest({ schema: { not: rules.not }, base })
+      const fits = negatedTest({ schema: rules.not, base })
       return [(value, fit, memo) => fit === 'type' || fits(value, fit, memo)]
     }
     if (spec) {
@@ -93,7 +95,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
       let validate: Validate | undefined
       const fits: Test = (value, _fit, memo) => {
         validate ??= compileNode(scalarNode(spec, false), ajv)
-        return !(validate(jsonOf(value, memo)) instanceof Refusal)
+        return !(validate(spec.readOwn ? spec.readOwn(value) : jsonOf(value, memo)) instanceof Refusal)
       }
       return [(value, fit, memo) => fit === 'type' || fits(value, fit, memo)]
     }
@@ -101,7 +103,20 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     const filled = fieldsOf(schema).filter((field) => fillsIn(field.schema))
     const required = requiredOf(rules).filter((name) => !filled.some((field) => field.name === name))
     if (required.length > 0) rest.required = required
-    return Object.keys(rest).length > 0 ? [plainTest({ schema: rest, base })] : []
+    const excluded = { schema: rest.not, base }
+    const tests = graph.usesOurs(excluded) ? [negatedTest(excluded)] : []
+    if (tests.length > 0) delete rest.not
+    return Object.keys(rest).length > 0 ? [...tests, plainTest({ schema: rest, base })] : tests
+  }
+
+  function negatedTest(located: Located): Test {
+    if (runsFunction(located)) return plainTest({ ...located, schema: { not: located.schema } })
+    const holds = conditionTest(located)
+    return (value, _fit, memo) => !holds(value, 'exact', memo)
+  }
+
+  function runsFunction(located: Located): boolean {
+    return graph.some((schema) => specOf(schema)?.custom, located)
   }
 
   /** The first choice or condition that is still open, if there is one. */
@@ -134,7 +149,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
   /** The writer knows what the JSON of an `s` schema leaves out, such as the flags of a pattern. */
   function conditionTest(located: Located): Test {
     if (!graph.usesOurs(located)) return plainTest(located)
-    if (graph.some((schema) => specOf(schema)?.custom, located)) {
+    if (runsFunction(located)) {
       throw configError('A response runs no s.check or s.custom, so its "if" cannot depend on one')
     }
     const write = compile([located])
@@ -186,6 +201,14 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     const text = root(value ?? null, 'loose', isRecursive ? new Map() : undefined)
     if (!(text instanceof Refusal)) return text ?? 'null'
     throw configError(`The response does not fit its schema: ${describeIssues('response', text.issues)}`)
+  }
+}
+
+/** `JSON.stringify` writes null for NaN, the infinities and an invalid Date. */
+function withoutFalseNull(write: Writer): Writer {
+  return (value, fit, memo) => {
+    const text = write(value, fit, memo)
+    return text === 'null' && value !== null ? refuse('type', 'must be a value that JSON can hold') : text
   }
 }
 

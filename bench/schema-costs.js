@@ -30,13 +30,27 @@ const item = s.object({ label: s.string(), on: s.date(), count: s.int({ min: () 
 const items = list((count) => ({ label: 'item', on: '2020-01-02', count }))
 const pet = (kind) => s.object({ kind: s.choice([kind]), name: s.string() }, { required: true })
 const tree = s.choice([Type.Null(), Type.Object({ leaf: Type.Boolean() }), s.array(Type.Ref('Tree'))], { $id: 'Tree' })
+const uniqueTree = Type.Object(
+  { name: Type.Optional(s.string()), kids: Type.Optional(Type.Array(Type.Ref('Unique'), { uniqueItems: true })) },
+  { $id: 'Unique' }
+)
+const checkedTree = s.allOf(
+  [s.object({ name: s.string(), kids: s.array(Type.Ref('Checked')) }), Type.Object({}), s.custom(['object'], Object)],
+  { $id: 'Checked' }
+)
+// Both the depth and the width grow.
+const deepAndWide = (length) =>
+  list(Number)(length / 200).reduce((inner) => ({ kids: [inner, { name: 'leaf' }] }), {
+    kids: list((index) => ({ name: `leaf ${index}` }))(length)
+  })
 const SHAPES = {
   'a list of objects': [s.array(item), items],
   'a list of choices': [s.array(s.choice([pet('cat'), pet('dog')])), list(() => ({ kind: 'dog', name: 'Rex' }))],
   'a list of allOf': [s.array(s.allOf([item, Type.Object({ count: Type.Integer() })])), items],
   'unique objects': [Type.Array(item, { uniqueItems: true }), items],
   'a record': [Type.Record(Type.String(), s.int()), (length) => ({ ...list(Number)(length) })],
-  // Both the depth and the width grow.
+  'unique items at each level': [uniqueTree, deepAndWide],
+  'a recursive allOf': [checkedTree, deepAndWide],
   'a recursive choice': [
     tree,
     (length) => list(Number)(length / 100).reduce((inner) => [inner], list(() => null)(length))
@@ -73,4 +87,15 @@ printTable(
   'CPU time for 2,000 items, and its growth at ten times that',
   ['Schema', 'Request, ms', 'Growth', 'Response, ms', 'Growth'],
   (await app.inject('/')).json()
+)
+
+const address = s.url()['~standard']
+const name = list((index) => String.fromCodePoint(0x4e00 + (index % 20_000)))(300_000).join('')
+printTable(
+  'CPU time for a URL of 900 kB',
+  ['The long part', 'ms'],
+  Object.entries({ path: `https://example.org/${name}`, host: `https://${name}/` }).map(([part, url]) => [
+    part,
+    cost(() => address.validate(url)).toFixed(1)
+  ])
 )

@@ -157,6 +157,40 @@ declare function output<S extends StandardSchemaV1>(schema: S): StandardSchemaV1
 is<StayValue>()(output(Stay))
 is<Date | null>()(output(s.date({ nullable: true })))
 
+declare function takes<Wanted>(): <S extends StandardSchemaV1>(
+  schema: S,
+  ...verdict: Verdict<StandardSchemaV1.InferInput<S>, Wanted>
+) => void
+type Missing = null | undefined
+takes<string>()(s.regex(/a/, { callback: (text) => text.length }))
+takes<Date | string | number | Missing>()(s.date({ nullable: true }))
+takes<number | undefined>()(s.int({ default: 1 }))
+takes<string | number>()(s.custom(['string', 'integer'], (value) => BigInt(value)))
+takes<readonly ('a' | boolean | null)[]>()(s.array(s.choice(['a', null, s.bool()])))
+takes<number>()(s.allOf([s.int(), s.noneOf([13]), s.check((n: number) => n > 0)]))
+takes<{ number: number; post_code?: string | Missing }>()(Address)
+takes<{ number: number; post_code?: string | Missing }>()(Home)
+takes<{ number: number; post_code: string }>()(s.object(Address, { required: true }))
+takes<{ number?: number | undefined; post_code?: string | Missing }>()(s.partial(Home, { dropCallback: true }))
+takes<{ post_code?: string | Missing }>()(s.pick(Address, ['postCode'], { dropCallback: true }))
+takes<{ number: number }>()(s.omit(Address, ['postCode']))
+takes<{ name: string; guests?: number | undefined; n: number }>()(
+  s.extend(s.pick(Stay, ['name', 'guests']), { nights: s.int({ key: 'n' }) })
+)
+takes<{ at: { number: number }; a?: string | undefined; b?: unknown }>()(
+  s.object(
+    {
+      home: s.object(s.object(s.pick(Address, ['number']), { key: 'at' }), { strict: true }),
+      a: Type.String(),
+      b: Type.Object({ on: s.date() })
+    },
+    { required: true }
+  )
+)
+// A key that the type does not tell may be any.
+const vague = s.object({ n: s.int({ nullable: false }), other: s.int({ key: 'k' as string }), annotated })
+export const sent: StandardSchemaV1.InferInput<typeof vague> = { n: 1, k: 2 }
+
 const soon: SchemaKeywords = { date: { min: () => new Date() } }
 gives<string>()(Type.String(soon))
 gives<number>()(Type.Integer({ bounds: { min: 1, max: () => 2 } } satisfies SchemaKeywords))

@@ -61,6 +61,8 @@ export interface Spec {
   fields?: readonly Field[]
   /** Each `into` and `callback` of an object so far, in order. */
   callbacks?: readonly Callback[]
+  /** Called when the schema is compiled for input. */
+  warn?: (() => void) | undefined
   /** Empty text is a value, and not a missing one. */
   keepsEmpty?: boolean
   /** A field of `s.partial`. */

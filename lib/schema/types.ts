@@ -4,28 +4,29 @@ import type { Static, TObject, TOptional, TSchema, TUnsafe } from 'typebox'
 export type Nulls = 'field' | 'always' | 'never'
 
 /** Standard Schema, version 1. */
-export interface StandardProps<Output> {
+export interface StandardProps<Output, Input = unknown> {
   readonly version: 1
   readonly vendor: string
   readonly validate: (
     value: unknown
   ) => { value: Output; issues?: undefined } | { issues: readonly { message: string; path: readonly PropertyKey[] }[] }
-  readonly types?: { readonly input: unknown; readonly output: Output } | undefined
+  readonly types?: { readonly input: Input; readonly output: Output } | undefined
 }
 
-/** What a builder returns. `Value` is what the handler gets, apart from null. */
-export interface Schema<Value = unknown, N extends Nulls = Nulls, Shape = unknown, Traits = unknown>
+/** What a builder returns. `Value` is what the handler gets, apart from null. `Input` is what may be sent. */
+export interface Schema<Value = unknown, N extends Nulls = Nulls, Shape = unknown, Traits = unknown, Input = unknown>
   extends TUnsafe<N extends 'always' ? Value | null : Value> {
   /** Exists only in the type. */
-  '~gatehouse': { value: Value; nulls: N; shape: Shape; traits: Traits }
-  readonly '~standard': StandardProps<N extends 'always' ? Value | null : Value>
+  '~gatehouse': { value: Value; nulls: N; shape: Shape; traits: Traits; input: Input }
+  readonly '~standard': StandardProps<N extends 'always' ? Value | null : Value, Input>
 }
 
 /** What `s.object` returns when the handler gets its fields as they are. `Type.Pick` and the like can take it apart. */
-export interface ObjectSchema<Shape, N extends Nulls = Nulls, Traits = unknown> extends TObject<PropertiesOf<Shape>> {
+export interface ObjectSchema<Shape, N extends Nulls = Nulls, Traits = unknown, Input = unknown>
+  extends TObject<PropertiesOf<Shape>> {
   /** Exists only in the type. */
-  '~gatehouse': { value: Shape; nulls: N; shape: Shape; traits: Traits }
-  readonly '~standard': StandardProps<Shape>
+  '~gatehouse': { value: Shape; nulls: N; shape: Shape; traits: Traits; input: Input }
+  readonly '~standard': StandardProps<Shape, Input>
 }
 
 type PropertiesOf<Shape> = {
@@ -79,13 +80,37 @@ export type After<Value, Options> = Options extends { callback: (value: never) =
       : Value
     : Value
 
+/** The options that an object needs to know of its field, to say what may be sent. */
+export type FieldTraits<Options> = Flatten<Pick<Options, keyof Options & ('key' | 'nullable')>>
+
+// These two are wrapped, so that users' declaration files spell them out and need not name them.
+
+/** What may be sent under these options. */
+export type Accepts<Input, Options> = [Input] extends [unknown]
+  ?
+      | Input
+      | ('default' extends keyof Options ? undefined : never)
+      | (Options extends { nullable: false } ? never : 'nullable' extends keyof Options ? null | undefined : never)
+  : never
+
+/** What may be sent for a schema. A plain one with schemas in it may hold an `s` schema, which its type does not show. */
+export type InputOf<S> = [
+  S extends { '~gatehouse': { input: infer Input } }
+    ? Input
+    : S extends TSchema & { type: 'string' | 'number' | 'integer' | 'boolean' | 'null' }
+      ? Static<S>
+      : unknown
+][0]
+
 // The condition always holds. It makes users' declaration files name `Schema`, which is public, and not this alias.
-export type Built<Value, Options> = [Value] extends [unknown] ? Schema<After<Value, Options>, NullsOf<Options>> : never
+export type Built<Value, Options, Input = Value, N extends Nulls = NullsOf<Options>> = [Value] extends [unknown]
+  ? Schema<After<Value, Options>, N, unknown, FieldTraits<Options>, Accepts<Input, Options>>
+  : never
 
 /** The type of a field type of your own: `const url: SchemaBuilder<URL, string> = (options) => s.custom(…, options)`. */
 export type SchemaBuilder<Value, Input = Value> = <const O extends SchemaOptions<Value, Input> = None>(
   options?: Only<O, SchemaOptions<Value, Input>>
-) => Built<Value, O>
+) => Built<Value, O, unknown>
 
 export type Flatten<Type> = { [Name in keyof Type]: Type[Name] } & {}
 

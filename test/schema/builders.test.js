@@ -4,7 +4,7 @@ import { SchemaError, s } from 'fastify-gatehouse'
 import t from 'tap'
 import Type from 'typebox'
 import { each } from '../support/each.js'
-import { day, json, serve } from './helpers.js'
+import { day, json, respond, serve } from './helpers.js'
 
 const ID = '123e4567-e89b-12d3-A456-426614174000'
 const same = (...values) => values.map((value) => [value, value])
@@ -214,18 +214,48 @@ t.test('with required, own fields are not nullable unless they say so', async (t
 
 t.test('pick, omit and extend keep strict and required, and nothing else', async (t) => {
   const options = { strict: true, required: true, callback: refuse, $id: 'Whole' }
+  const drop = { dropCallback: true }
   const Whole = s.object({ a: s.int({ key: 'k' }), b: s.int() }, options)
   const cases = [
-    [s.pick(Whole, ['a']), { k: 1 }, { a: 1 }],
-    [s.omit(Whole, ['a']), { b: 1 }, { b: 1 }],
-    [s.extend(Whole, { b: s.string(), c: s.bool() }), { k: 1, b: 'x', c: true }, { a: 1, b: 'x', c: true }],
-    [s.extend(s.partial(Whole), { c: s.bool() }), { c: true }, { c: true }]
+    [s.pick(Whole, ['a'], drop), { k: 1 }, { a: 1 }],
+    [s.omit(Whole, ['a'], drop), { b: 1 }, { b: 1 }],
+    [s.extend(Whole, { b: s.string(), c: s.bool() }, drop), { k: 1, b: 'x', c: true }, { a: 1, b: 'x', c: true }],
+    [s.extend(s.partial(Whole, drop), { c: s.bool() }), { c: true }, { c: true }]
   ]
   for (const [schema, sent, wanted] of each(t, cases)) {
     t.strictSame([s.parse(schema, sent), schema.$id], [wanted, undefined])
     t.throws(() => s.parse(schema, { ...sent, x: 1 }), /unknown key "x"/)
     t.throws(() => s.parse(schema, {}), /required property/)
   }
+})
+
+t.test('validating without the callback of the source warns once, unless the app has decided', async (t) => {
+  const warnings = t.capture(process, 'emitWarning')
+  const callback = (span) => span
+  const fields = { from: s.int(), to: s.int() }
+  const Span = s.object(s.object(fields, { callback }), { strict: true })
+  const derivations = {
+    pick: (source, options) => s.pick(source, ['to'], options),
+    omit: (source, options) => s.omit(source, ['to'], options),
+    extend: (source, options) => s.extend(source, { note: s.string() }, options),
+    partial: s.partial
+  }
+  for (const [name, derive] of each(t, Object.entries(derivations))) {
+    const quiet = [derive(Span, { dropCallback: true }), s.object(derive(Span), { callback })]
+    for (const schema of [...quiet, derive(s.object(fields, { into: Object }))]) s.parse(schema, {})
+    const lossy = s.extend(derive(Span), {})
+    await respond(lossy, {})
+    t.strictSame(warnings(), [])
+    s.parse(s.object({ a: lossy }), {})
+    await serve(t, { body: lossy })
+    t.match(
+      warnings()
+        .map(({ args }) => `${args[0].code} ${args[0].message}`)
+        .join('|'),
+      new RegExp(`^GATEHOUSE_CALLBACK_DROPPED s.${name}: [^|]* from, to [^|]*$`)
+    )
+  }
+  t.throws(() => s.pick(Span, [], { strict: true }), /unknown option "strict". It takes dropCallback$/)
 })
 
 t.test('an optional field of TypeBox 0.34 stays optional', async (t) => {

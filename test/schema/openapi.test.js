@@ -42,7 +42,7 @@ const LEAVES = [
   sample(text, ['ab']),
   sample(s.int({ default: 1 }), [1], false),
   sample(s.regex(/^AB/i), ['ab', 'b'], false),
-  sample(s.regex(/^p{L}$/.source), ['p{L}', 'b'], false),
+  sample(s.regex('^\\p{L}$'), ['p{L}', 'b'], false),
   sample(s.int({ max: () => 1 }), [1, 3], false),
   sample(
     s.choice(() => ['ab']),

@@ -1,6 +1,6 @@
 import type { Static, TSchema } from 'typebox'
 import { assertSchema } from '../spec.js'
-import type { After, Lengths, None, Only, Schema, SchemaOptions } from '../types.js'
+import type { Built, InputOf, Lengths, None, Only, SchemaOptions } from '../types.js'
 import { build } from './build.js'
 import { boundKeywords, LENGTHS, readOptions } from './options.js'
 
@@ -10,7 +10,7 @@ type ArrayOptions<Item> = SchemaOptions<Item[], readonly unknown[]> & Lengths
 export function array<const Item extends TSchema, const O extends ArrayOptions<Static<Item>> = None>(
   item: Item,
   options?: Only<O, ArrayOptions<Static<Item>>>
-): Schema<After<Static<Item>[], O>, 'never'> {
+): Built<Static<Item>[], O, readonly InputOf<Item>[], 'never'> {
   assertSchema('s.array: the item', item)
   const checked = readOptions('s.array', options, LENGTHS)
   const bounds = boundKeywords('s.array', checked, { minLength: 'minItems', maxLength: 'maxItems' })

@@ -18,6 +18,7 @@ type JsonTypes = {
   array: unknown[]
 }
 type JsonType = keyof JsonTypes
+type SentTypes = Omit<JsonTypes, 'object' | 'array'> & { object: object; array: readonly unknown[] }
 
 const TESTS: Record<JsonType, (value: unknown) => boolean> = {
   string: (value) => typeof value === 'string',
@@ -33,7 +34,7 @@ export function custom<Type extends JsonType, Value, const O extends SchemaOptio
   jsonTypes: readonly Type[],
   fn: (value: JsonTypes[Type]) => Value,
   options?: Only<O, SchemaOptions<Value, JsonTypes[Type]>>
-): Built<Value, O> {
+): Built<Value, O, SentTypes[Type]> {
   if (!Array.isArray(jsonTypes) || jsonTypes.length === 0 || !jsonTypes.every((type) => Object.hasOwn(TESTS, type))) {
     throw configError(`s.custom: the first argument must be a list out of ${Object.keys(TESTS).join(', ')}`)
   }
@@ -86,7 +87,7 @@ function customSpec(types: readonly JsonType[], fn: Callback, given?: unknown): 
 export function check<Value = unknown, const O extends SchemaOptions<Value> = None>(
   fn: (value: Value) => boolean,
   options?: Only<O, SchemaOptions<Value>>
-): Built<Value, O> {
+): Built<Value, O, unknown> {
   if (typeof fn !== 'function') throw configError('s.check: the first argument must be a function')
   return build({
     builder: 's.check',

@@ -11,12 +11,14 @@ type DateInput = Date | string | number
 type DateOptions = SchemaOptions<Date, DateInput> & Range<DateInput>
 
 /** A day, given to the handler as a Date at UTC midnight. */
-export function date<const O extends DateOptions = None>(options?: Only<O, DateOptions>): Built<Date, O> {
+export function date<const O extends DateOptions = None>(options?: Only<O, DateOptions>): Built<Date, O, DateInput> {
   return build(dateSpec('s.date', DAYS, options))
 }
 
 /** A moment, given to the handler as a Date. With no offset it is in UTC. */
-export function dateTime<const O extends DateOptions = None>(options?: Only<O, DateOptions>): Built<Date, O> {
+export function dateTime<const O extends DateOptions = None>(
+  options?: Only<O, DateOptions>
+): Built<Date, O, DateInput> {
   return build(dateSpec('s.dateTime', MOMENTS, options))
 }
 

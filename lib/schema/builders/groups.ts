@@ -1,7 +1,7 @@
 import type { Static, TSchema } from 'typebox'
 import { configError } from '../../errors.js'
 import { assertSchema, type Spec, specOf } from '../spec.js'
-import type { After, Built, Flatten, None, NullsOf, Only, Schema, SchemaOptions } from '../types.js'
+import type { Built, Flatten, InputOf, None, NullsOf, Only, SchemaOptions } from '../types.js'
 import { build, builders } from './build.js'
 import { isLiteral, type Literal, literalsSpec } from './literals.js'
 import { readOptions } from './options.js'
@@ -14,19 +14,24 @@ type Intersection<Members> = Members extends readonly [infer First, ...infer Res
 type Merged<Members> =
   Intersection<Members> extends infer Value ? (Value extends Record<string, unknown> ? Flatten<Value> : Value) : never
 
+type SentFor<M> = M extends Literal ? M : InputOf<M>
+type SentForAll<Members> = Members extends readonly [infer First, ...infer Rest]
+  ? SentFor<First> & SentForAll<Rest>
+  : unknown
+
 // A member that takes null makes the group take it, unless the group says otherwise.
-type Group<Value, O> = unknown extends Value
-  ? Built<Value, O>
+type Group<Value, O, Input> = unknown extends Value
+  ? Built<Value, O, Input>
   : null extends Value
-    ? Schema<After<Exclude<Value, null>, O>, NullsOf<O, 'always'>>
-    : Built<Value, O>
+    ? Built<Exclude<Value, null>, O, Input, NullsOf<O, 'always'>>
+    : Built<Value, O, Input>
 type GroupOptions<Value> = SchemaOptions<unknown extends Value ? Value : Exclude<Value, null>, unknown>
 
 /** The first of the literals and schemas that fits. A function is asked for literals on each request. */
 export function choice<const M extends Member, const O extends GroupOptions<ValueOf<M>> = None>(
   members: readonly M[] | (() => readonly (M & Literal)[]),
   options?: Only<O, GroupOptions<ValueOf<M>>>
-): Group<ValueOf<M>, O> {
+): Group<ValueOf<M>, O, SentFor<M>> {
   if (builders.has(members)) throw configError('s.choice: the members must be an array, not a builder')
   const spec = typeof members === 'function' ? literalsSpec('s.choice', members) : anyOfSpec('s.choice', members)
   return build({ ...spec, options: readOptions('s.choice', options) })
@@ -36,7 +41,7 @@ export function choice<const M extends Member, const O extends GroupOptions<Valu
 export function anyOf<const M extends Member, const O extends GroupOptions<ValueOf<M>> = None>(
   members: readonly M[],
   options?: Only<O, GroupOptions<ValueOf<M>>>
-): Group<ValueOf<M>, O> {
+): Group<ValueOf<M>, O, SentFor<M>> {
   return build({ ...anyOfSpec('s.anyOf', members), options: readOptions('s.anyOf', options) })
 }
 
@@ -44,7 +49,7 @@ export function anyOf<const M extends Member, const O extends GroupOptions<Value
 export function allOf<const Members extends readonly Member[], const O extends GroupOptions<Merged<Members>> = None>(
   members: Members,
   options?: Only<O, GroupOptions<Merged<Members>>>
-): Group<Merged<Members>, O> {
+): Group<Merged<Members>, O, SentForAll<Members>> {
   const schemas = toSchemas('s.allOf', members)
   const shaping = schemas.filter((schema) => !specOf(schema)?.checks)
   // @fastify/swagger would list the keywords of a shapeless member as parameters.

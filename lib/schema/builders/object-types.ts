@@ -19,6 +19,10 @@ export type ObjectOptions<Value> = SchemaOptions<Value, object> & {
   /** Refuse unknown keys rather than drop them. */
   strict?: boolean
 }
+export type DeriveOptions = {
+  /** Says that the source's `callback` is not wanted here. Otherwise validating without it gives a warning. */
+  dropCallback?: boolean
+}
 export type Requires<Required> = {
   /** Its own fields are not nullable unless they say so. One with a default may be missing. */
   required?: Required
@@ -30,11 +34,11 @@ export type Into<Value, Model> = {
   ) => Model
 }
 
-export type Result<Value, Shape, N extends Nulls, Converted extends boolean, Traits> = Converted extends true
-  ? Schema<Value, N, Shape, Traits>
+export type Result<Value, Shape, N extends Nulls, Converted extends boolean, Traits, Input> = Converted extends true
+  ? Schema<Value, N, Shape, Flatten<Traits>, Input>
   : N extends 'always'
-    ? Schema<Value, N, Shape, Traits>
-    : ObjectSchema<Shape, N, Traits>
+    ? Schema<Value, N, Shape, Flatten<Traits>, Input>
+    : ObjectSchema<Shape, N, Flatten<Traits>, Input>
 export type Converts<Source, O> = [Extract<keyof O, 'into' | 'callback'>] extends [never]
   ? Source extends { '~unsafe': unknown; '~gatehouse': unknown }
     ? true
@@ -74,7 +78,7 @@ type FieldValue<Field, Required> = Field extends { '~gatehouse': { value: infer 
 // @sinclair/typebox 0.x marks an optional field under a symbol.
 type SymbolMarks<Field> = { [Key in keyof Field & symbol]: Field[Key] extends 'Optional' ? true : never }[keyof Field &
   symbol]
-type OptionalNames<Fields> = {
+export type OptionalNames<Fields> = {
   [Name in keyof Fields]: Fields[Name] extends { '~optional': true }
     ? Name
     : true extends SymbolMarks<Fields[Name]>

@@ -12,19 +12,33 @@ import {
   type Spec,
   specOf
 } from '../spec.js'
-import type { After, Flatten, None, NullsOf, ObjectSchema, Only } from '../types.js'
+import type { Accepts, After, FieldTraits, Flatten, None, NullsOf, ObjectSchema, Only } from '../types.js'
 import { type Dictionary, omit } from '../values.js'
 import { build, builders } from './build.js'
 import { bareSpec } from './custom.js'
+import type { AbsenceOf, Absent, Inherited, PickedFields, Sent, SentFields } from './object-input.js'
 import type * as T from './object-types.js'
-import { FLAG, FUNCTION, readOptions } from './options.js'
+import { FLAG, FUNCTION, readOptions, readOwnOptions } from './options.js'
 
 /** What a new object schema can start from. Its fields are as they were declared. */
 interface Base {
   fields: readonly Field[]
   options: CommonOptions
   callbacks: readonly Callback[]
+  /** One of them is a `callback`, whose loss, unlike that of `into`, may not show in the type. */
+  hasCallback?: boolean | undefined
+  warn?: Spec['warn']
 }
+
+/** An object made of some `Fields` of `Source`. */
+type Derived<Source, Shape, Implied, Fields> = [Shape] extends [unknown]
+  ? ObjectSchema<
+      Flatten<Shape>,
+      'field',
+      { implied: Implied; required: T.RequiredOf<Source>; sent: Flatten<Fields> },
+      Sent<Fields, T.RequiredOf<Source>>
+    >
+  : never
 
 interface ObjectSpec extends Spec {
   base: Base
@@ -54,7 +68,9 @@ export function object<
   T.ShapeOf<Source, Required>,
   NullsOf<O, T.NullsFrom<Source>>,
   T.Converts<Source, O>,
-  { implied: T.ImpliedOf<Source>; required: Required }
+  { implied: T.ImpliedOf<Source>; required: Required; sent: SentFields<Source> } & FieldTraits<O> &
+    Inherited<Source, O, 'key' | 'nullable'>,
+  Accepts<Sent<SentFields<Source>, Required> | AbsenceOf<Source>, O>
 > {
   const base = readBase('s.object', source)
   return build(
@@ -65,85 +81,113 @@ export function object<
 /** For PATCH: a field that is absent stays absent. The object's own `into`, `callback` and `default` are left out. */
 export function partial<
   const Source extends T.AnyObjectSchema,
-  const O extends T.ObjectOptions<Flatten<Partial<T.ShapeOf<Source>>>> = None
+  const O extends T.ObjectOptions<Flatten<Partial<T.ShapeOf<Source>>>> & T.DeriveOptions = None
 >(
   source: Source,
-  options?: Only<O, T.ObjectOptions<Flatten<Partial<T.ShapeOf<Source>>>>>
+  options?: Only<O, T.ObjectOptions<Flatten<Partial<T.ShapeOf<Source>>>> & T.DeriveOptions>
 ): T.Result<
   After<Flatten<Partial<T.ShapeOf<Source>>>, O>,
   Flatten<Partial<T.ShapeOf<Source>>>,
   NullsOf<O>,
   T.Converts<None, O>,
-  { implied: T.ImpliedOf<Source>; required: T.RequiredOf<Source> }
+  { implied: T.ImpliedOf<Source>; required: T.RequiredOf<Source>; sent: Absent<SentFields<Source>> } & FieldTraits<O> &
+    Inherited<Source, O, 'key'>,
+  Accepts<Sent<Absent<SentFields<Source>>, T.RequiredOf<Source>>, O>
 > {
   const whole = readBase('s.partial', source)
+  const { dropCallback, ...own } = readOptions('s.partial', options, { strict: FLAG, dropCallback: FLAG })
   const base = {
     fields: whole.fields.map(leaveAbsent),
     options: omit(whole.options, ['default', 'nullable']),
-    callbacks: []
+    callbacks: [],
+    warn: dropCallback ? undefined : lossWarning('s.partial', whole)
   }
-  return build(objectSpec('s.partial', base, readOptions('s.partial', options, { strict: FLAG })))
+  return build(objectSpec('s.partial', base, own))
 }
 
 /**
  * A new object with only these fields, and the same `strict` and `required`.
- * The source's `callback` and `into` are not carried over, so a check in them no longer runs.
+ * The source's `callback` and `into` are not carried over: see the option `dropCallback`.
  */
 export function pick<const Source extends T.AnyObjectSchema, const Names extends readonly T.NameOf<Source>[]>(
   source: Source,
-  names: Names
-): ObjectSchema<
-  Flatten<T.Picked<T.ShapeOf<Source>, Names>>,
-  'field',
-  { implied: T.ImpliedOf<Source> & Names[number]; required: T.RequiredOf<Source> }
+  names: Names,
+  options?: T.DeriveOptions
+): Derived<
+  Source,
+  T.Picked<T.ShapeOf<Source>, Names>,
+  T.ImpliedOf<Source> & Names[number],
+  PickedFields<SentFields<Source>, Names>
 > {
-  return derive('s.pick', source, (fields) => select('s.pick', fields, names, true))
+  return derive('s.pick', source, options, (fields) => select('s.pick', fields, names, true))
 }
 
 /**
  * A new object without these fields, and with the same `strict` and `required`.
- * The source's `callback` and `into` are not carried over, so a check in them no longer runs.
+ * The source's `callback` and `into` are not carried over: see the option `dropCallback`.
  */
 export function without<const Source extends T.AnyObjectSchema, const Names extends readonly T.NameOf<Source>[]>(
   source: Source,
-  names: Names
-): ObjectSchema<
-  Flatten<Omit<T.ShapeOf<Source>, Names[number]>>,
-  'field',
-  { implied: Exclude<T.ImpliedOf<Source>, Names[number]>; required: T.RequiredOf<Source> }
+  names: Names,
+  options?: T.DeriveOptions
+): Derived<
+  Source,
+  Omit<T.ShapeOf<Source>, Names[number]>,
+  Exclude<T.ImpliedOf<Source>, Names[number]>,
+  Omit<SentFields<Source>, Names[number]> &
+    (number extends Names['length'] ? PickedFields<SentFields<Source>, Names> : unknown)
 > {
-  return derive('s.omit', source, (fields) => select('s.omit', fields, names, false))
+  return derive('s.omit', source, options, (fields) => select('s.omit', fields, names, false))
 }
 
 /**
  * A new object with further fields, and the same `strict` and `required`. A field replaces the one of its name.
- * The source's `callback` and `into` are not carried over, so a check in them no longer runs.
+ * The source's `callback` and `into` are not carried over: see the option `dropCallback`.
  */
 export function extend<const Source extends T.AnyObjectSchema, const More extends T.Fields>(
   source: Source,
-  more: More
-): ObjectSchema<
-  Flatten<Omit<T.ShapeOf<Source>, keyof More> & T.ShapeOf<More, T.RequiredOf<Source>>>,
-  'field',
-  { implied: Exclude<T.ImpliedOf<Source>, keyof More> | T.ImpliedOf<More>; required: T.RequiredOf<Source> }
+  more: More,
+  options?: T.DeriveOptions
+): Derived<
+  Source,
+  Omit<T.ShapeOf<Source>, keyof More> & T.ShapeOf<More, T.RequiredOf<Source>>,
+  Exclude<T.ImpliedOf<Source>, keyof More> | T.ImpliedOf<More>,
+  Omit<SentFields<Source>, keyof More> & SentFields<More>
 > {
   if (!isPlainObject(more) || specOf(more) || (more as Dictionary).type === 'object')
     throw configError('s.extend: the second argument must be fields')
   const added = readBase('s.extend', more).fields
-  return derive('s.extend', source, (fields) => [
+  return derive('s.extend', source, options, (fields) => [
     ...new Map([...fields, ...added].map((one) => [one.name, one])).values()
   ])
 }
 
-function derive<Built>(builder: string, source: unknown, change: (fields: readonly Field[]) => Field[]): Built {
-  const { fields, options } = readBase(builder, source)
+function derive<Built>(
+  builder: string,
+  source: unknown,
+  given: unknown,
+  change: (fields: readonly Field[]) => Field[]
+): Built {
+  const whole = readBase(builder, source)
+  const { dropCallback } = readOwnOptions(builder, given, { dropCallback: FLAG })
+  const warn = dropCallback ? undefined : lossWarning(builder, whole)
+  const { strict, required } = whole.options
   return build(
-    objectSpec(
-      builder,
-      { fields: change(fields), options: {}, callbacks: [] },
-      { strict: options.strict, required: options.required }
-    )
+    objectSpec(builder, { fields: change(whole.fields), options: {}, callbacks: [], warn }, { strict, required })
   )
+}
+
+/** A lost callback may have been a check. The warning waits for validation, as the app may yet give it again. */
+function lossWarning(builder: string, source: Base): Spec['warn'] {
+  if (!source.hasCallback) return source.warn
+  const message =
+    `${builder}: the callback of the object with the fields ${source.fields.map(({ name }) => name).join(', ')} ` +
+    'does not run in the new schema. Give it again with s.object(schema, { callback }), or pass { dropCallback: true }'
+  // Made here, so that --trace-warnings shows where the schema was built.
+  const pending = [Object.assign(new Error(message), { name: 'Warning', code: 'GATEHOUSE_CALLBACK_DROPPED' })]
+  return () => {
+    for (const warning of pending.splice(0)) process.emitWarning(warning)
+  }
 }
 
 function select(builder: string, fields: readonly Field[], names: readonly unknown[], keeps: boolean): Field[] {
@@ -171,7 +215,9 @@ function objectSpec(builder: string, base: Base, own: CommonOptions): ObjectSpec
     ...(options.strict === true && { additionalProperties: false })
   }
   const inherited = omit(options, ['$id', 'into', 'callback'])
-  return { builder, options, json, fields, callbacks, base: { fields: base.fields, options: inherited, callbacks } }
+  const [hasCallback, warn] = own.callback ? [true] : [base.hasCallback, base.warn]
+  const next = { fields: base.fields, options: inherited, callbacks, hasCallback, warn }
+  return { builder, options, json, fields, callbacks, warn, base: next }
 }
 
 function readBase(builder: string, source: unknown): Base {

@@ -25,9 +25,14 @@ const COMMON: Record<string, Rule> = {
   $id: TEXT
 }
 
-export function readOptions(builder: string, given: unknown = {}, own: Record<string, Rule> = {}): CommonOptions {
+export function readOptions(builder: string, given: unknown, own: Record<string, Rule> = {}): CommonOptions {
+  return readOwnOptions(builder, given, { ...own, ...COMMON })
+}
+
+/** For a builder that takes none of the common options. */
+export function readOwnOptions(builder: string, given: unknown = {}, own: Record<string, Rule> = {}): CommonOptions {
   if (!isPlainObject(given)) throw configError(`${builder}: the options must be an object`)
-  const rules = new Map(Object.entries({ ...own, ...COMMON }))
+  const rules = new Map(Object.entries(own))
   const options: CommonOptions = {}
   for (const [name, value] of Object.entries(given)) {
     const rule = rules.get(name)

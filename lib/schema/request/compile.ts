@@ -59,6 +59,7 @@ export function compileRequest(
     const spec = specOf(schema)
     if (spec) {
       assertUnedited(schema, spec)
+      spec.warn?.()
       let node = spec.write ? scalarNode(spec, text) : structure(schema, located, context)
       if (spec.builder === 's.array') node = withListBounds(node, spec, text)
       let alone: Validate | undefined

@@ -93,5 +93,5 @@ async function prepareStore(app: FastifyInstance, store: Store | undefined): Pro
  */
 export const gatehouse: FastifyPluginAsync<GatehouseOptions> = fastifyPlugin(register, {
   name: 'fastify-gatehouse',
-  fastify: '^5.12.2'
+  fastify: '^5.12.4'
 })

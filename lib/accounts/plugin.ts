@@ -44,5 +44,5 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
  */
 export const accounts: FastifyPluginAsync<AccountsOptions> = fastifyPlugin(register, {
   name: 'fastify-gatehouse/accounts',
-  fastify: '^5.12.2'
+  fastify: '^5.12.4'
 })

@@ -76,5 +76,5 @@ function byContentType(schema: unknown): unknown[] {
 /** Enforces `s` schemas and our keywords, for an app that needs no tokens. The main plugin includes it. */
 export const schemas: FastifyPluginAsync = fastifyPlugin(async (app: FastifyInstance) => installSchemas(app), {
   name: 'fastify-gatehouse-schemas',
-  fastify: '^5.12.2'
+  fastify: '^5.12.4'
 })

@@ -72,6 +72,11 @@ export class Backpressure {
     this.#startWaiting()
   }
 
+  /** For a client that has come online without a word. */
+  resume(): void {
+    this.#startWaiting()
+  }
+
   #isStalled(): boolean {
     return this.#sent.size > 0 && performance.now() - this.#silentSince >= PATIENCE_MS
   }

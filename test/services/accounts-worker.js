@@ -2,7 +2,7 @@
 import Fastify from 'fastify'
 import gatehouse, { postgresStore, redisStore } from 'fastify-gatehouse'
 import accounts from 'fastify-gatehouse/accounts'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import { MAIL } from '../support/accounts.js'
 import { SECRET } from '../support/app.js'

@@ -1,5 +1,9 @@
-import { Cluster } from 'ioredis'
-import { createCluster } from 'redis'
+import Redis from 'ioredis'
+import { createClient, createCluster } from 'redis'
+import t from 'tap'
+
+// The ioredis of test:lowest leaves a timer running for each lost connection, which would hold the process open.
+t.on('complete', ({ ok }) => setTimeout(() => process.exit(ok ? 0 : 1), 5000).unref())
 
 export function closeAfter(t, client) {
   t.teardown(() =>
@@ -11,9 +15,15 @@ export function closeAfter(t, client) {
 /** Each makes a client for a cluster. With `proxies`, it reaches each node through the one at the same index. */
 export const clusterClients = {
   ioredis: ({ nodes }, proxies = nodes, options = {}) =>
-    new Cluster([proxies[0].url], { natMap: mapAddresses(nodes, proxies), ...options }),
+    new Redis.Cluster([proxies[0].url], { natMap: mapAddresses(nodes, proxies), ...options }),
   redis: ({ nodes }, proxies = nodes, options = {}) =>
     createCluster({ rootNodes: [{ url: proxies[0].url }], nodeAddressMap: mapAddresses(nodes, proxies), ...options })
+}
+
+// test:lowest runs a second time with version 5, the first whose cluster the store takes.
+if (!('withTypeMapping' in createClient())) {
+  delete clusterClients.redis
+  console.log('# A cluster of redis 4 is not supported, and is left out')
 }
 
 function mapAddresses(nodes, proxies) {

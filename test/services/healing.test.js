@@ -1,7 +1,7 @@
 // Every client has its default settings. The cases run side by side, since each waits for real sockets to be given up.
 import { setTimeout as sleep } from 'node:timers/promises'
 import { postgresStore, redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import { createClient } from 'redis'
 import t from 'tap'
@@ -38,7 +38,7 @@ const setups = {
   'ioredis with a commandTimeout': (t) => onRedis(t, (url) => new Redis(url, { commandTimeout: 1000 })),
   redis: (t) => onRedis(t, (url) => createClient({ url })),
   'an ioredis cluster': (t) => onCluster(t, clusterClients.ioredis),
-  'a redis cluster': (t) => onCluster(t, clusterClients.redis),
+  ...(clusterClients.redis && { 'a redis cluster': (t) => onCluster(t, clusterClients.redis) }),
   'a pool of 1': (t) => onPostgres(t, 1),
   'a pool of 10': (t) => onPostgres(t, 10)
 }
@@ -79,6 +79,10 @@ t.jobs = 20
 
 for (const [name, setUp] of Object.entries(setups)) {
   for (const [fault, cause] of Object.entries(faults)) {
+    if (/\bredis/.test(name) && fault.includes('handshake') && !('_resetDesyncedConnection' in createClient())) {
+      t.comment(`Left out, as the manual says of this version: ${name} after ${fault}`)
+      continue
+    }
     t.test(`service returns on ${name} after ${fault}`, async (t) => {
       const { proxies, store } = await setUp(t)
       await assertHeals(t, store, (knock) => cause(proxies, knock))
@@ -98,6 +102,7 @@ for (const [name, create] of Object.entries(connectors)) {
       const admin = closeAfter(t, new Redis(former.url))
       const token = app.guard.sign({ sub: 'ada' })
       if (traffic === 'reads') await assertAllowed(t, app, token)
+      else await app.guard.issue({ sub: 'bob' })
       // It never reaches its new primary, and so never learns of the revocation.
       await admin.replicaof('127.0.0.1', await findFreePort())
       proxy.moveTo(next.url)

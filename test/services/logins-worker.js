@@ -1,7 +1,7 @@
 // One process that keeps the list of logins on a shared store, and runs the calls of `app.guard` that it is sent.
 import Fastify from 'fastify'
 import gatehouse, { postgresStore, redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import { SECRET } from '../support/app.js'
 

@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { postgresStore, redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import t from 'tap'
 import { startPostgres, startRedis } from '../support/services.js'

@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { postgresStore, redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import { createClient } from 'redis'
 import t from 'tap'
@@ -11,6 +11,8 @@ import { closeAfter, clusterClients } from './clients.js'
 import { startProxy } from './proxy.js'
 
 const MINUTE = 60_000
+/** The `pg` of test:lowest commits a statement only once it has the reply, so there the write does not happen. */
+const commitsAfterReply = !('ref' in pg.Client.prototype)
 const [redis, postgres, cluster] = await Promise.all([startRedis(), startPostgres(), startRedisCluster()])
 t.teardown(() => Promise.all([redis.close(), postgres.close(), cluster.close()]))
 
@@ -27,7 +29,7 @@ const setups = {
   'an ioredis cluster': onCluster(clusterClients.ioredis),
   'an ioredis cluster, auto-pipelining': onCluster(clusterClients.ioredis, { enableAutoPipelining: true }),
   'an ioredis cluster whose nodes reconnect': onCluster(clusterClients.ioredis, { clusterNodeRetryStrategy: () => 10 }),
-  'a redis cluster': onCluster(clusterClients.redis),
+  ...(clusterClients.redis && { 'a redis cluster': onCluster(clusterClients.redis) }),
   pg: [
     [postgres],
     (t, proxies) => {
@@ -55,7 +57,7 @@ for (const [name, [servers, createStore]] of Object.entries(setups)) {
       for (const proxy of proxies) proxy.loseReplyTo(key)
       await t.rejects(write(key), Error, what)
       for (const proxy of proxies) proxy.loseReplyTo(undefined)
-      t.equal(await read(key), after, what)
+      t.equal(await read(key), name === 'pg' && commitsAfterReply ? before : after, what)
     }
   })
 }

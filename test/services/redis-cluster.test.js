@@ -46,6 +46,7 @@ for (const [name, create] of Object.entries(clusterClients)) {
     t.test(`${prefix} conforms, on ${isTagged ? 'one node' : 'all nodes'}`, async (t) => {
       const client = closeAfter(t, create(cluster, nodes, asUser[name]))
       await conformance(t, () => redisStore(client, { prefix }))
+      t.equal(redisStore(client, { prefix }).keysPerRead, isTagged ? 256 : 1)
       t.equal((await keysByNode(`${prefix}*`)).filter((keys) => keys.length > 0).length, isTagged ? 1 : 3)
     })
 

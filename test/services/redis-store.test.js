@@ -1,7 +1,7 @@
 import { readFileSync } from 'node:fs'
 import { redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
-import { createClient, RESP_TYPES } from 'redis'
+import Redis from 'ioredis'
+import nodeRedis, { createClient } from 'redis'
 import t from 'tap'
 import { conformance } from '../stores/conformance.js'
 import { assertAllowed, assertRefused, guardedApp } from '../support/app.js'
@@ -19,15 +19,24 @@ function connecting(client) {
   return client
 }
 
-const mapping = { [RESP_TYPES.BLOB_STRING]: Buffer, [RESP_TYPES.NUMBER]: String }
+async function connected(client) {
+  await client.connect()
+  return client
+}
+
+const { RESP_TYPES } = nodeRedis
+/** Version 4, on which test:lowest runs this too, has neither type mappings nor a `keyPrefix`. */
+const isRedis4 = RESP_TYPES === undefined
+const mapped = (client) =>
+  isRedis4 ? client : client.withTypeMapping({ [RESP_TYPES.BLOB_STRING]: Buffer, [RESP_TYPES.NUMBER]: String })
 const clients = {
   'ioredis, connecting': () => new Redis(url),
   'ioredis, lazy, RESP2': () => new Redis(url, { lazyConnect: true, enableOfflineQueue: false, protocol: 2 }),
   'ioredis, mapped replies': () => new Redis(url, { protocol: 3, replyMapping: 'resp3', stringNumbers: true }),
-  'redis, connected': () => createClient({ url }).connect(),
+  'redis, connected': () => connected(createClient({ url })),
   'redis, connecting, RESP2': () => connecting(createClient({ url, RESP: 2, disableOfflineQueue: true })),
-  'redis, lazy, mapped replies': () => createClient({ url, RESP: 3 }).withTypeMapping(mapping),
-  'redis, with a cache': () => createClient({ url, RESP: 3, clientSideCache: { ttl: 0 } }).connect()
+  'redis, lazy, mapped replies': () => mapped(createClient({ url, RESP: 3 })),
+  'redis, with a cache': () => connected(createClient({ url, RESP: 3, clientSideCache: { ttl: 0 } }))
 }
 for (const [name, create] of Object.entries(clients)) {
   await t.test(name, (t) => conformance(t, async () => redisStore(closeAfter(t, await create()))))
@@ -38,7 +47,8 @@ await t.test("both clients keep one layout: the client's keyPrefix, the prefix, 
   await redisStore(plain).swap('a', null, '1', Infinity)
   t.equal(await plain.get('gatehouse:a'), '1')
   for (const client of each(t, [new Redis(url, { keyPrefix: 'app:' }), createClient({ url, keyPrefix: 'app:' })])) {
-    const store = redisStore(closeAfter(t, client), { prefix: 'auth:' })
+    const prefix = isRedis4 && 'isOpen' in client ? 'app:auth:' : 'auth:'
+    const store = redisStore(closeAfter(t, client), { prefix })
     const { value } = await store.increment('a', 1, Infinity)
     t.strictSame(await store.get(['a']), [String(value)])
   }

@@ -2,7 +2,7 @@
 import Fastify from 'fastify'
 import gatehouse, { redisStore } from 'fastify-gatehouse'
 import accounts from 'fastify-gatehouse/accounts'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import { PASSWORD } from '../support/accounts.js'
 import { SECRET } from '../support/app.js'
 

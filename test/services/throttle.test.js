@@ -1,7 +1,7 @@
 import { fork } from 'node:child_process'
 import { once } from 'node:events'
 import { redisStore } from 'fastify-gatehouse'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import t from 'tap'
 import { outcome, PASSWORD, quickApp } from '../support/accounts.js'
 import { eventually } from '../support/eventually.js'

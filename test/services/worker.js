@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module'
 import { resolve } from 'node:path'
 import Fastify from 'fastify'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
 import { createClient } from 'redis'
 import { usersTable } from '../support/accounts.js'

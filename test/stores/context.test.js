@@ -4,9 +4,9 @@ import { EventEmitter } from 'node:events'
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import { PGlite } from '@electric-sql/pglite'
 import { memoryStore, postgresStore, redisStore } from 'fastify-gatehouse'
-import { Cluster, Redis } from 'ioredis'
+import Redis from 'ioredis'
 import pg from 'pg'
-import { createClient, createCluster } from 'redis'
+import { createClient } from 'redis'
 import t from 'tap'
 import { assertRefused, buildApp, failure, guardedApp, send } from '../support/app.js'
 import { each } from '../support/each.js'
@@ -111,9 +111,8 @@ t.test('a real pool or client is batched, unless the app says otherwise', async 
     postgresStore(new pg.Pool({ max: '5' })),
     postgresStore(Object.create(PGlite.prototype)),
     redisStore(new Redis({ lazyConnect: true })),
-    redisStore(new Cluster([], { lazyConnect: true }), { prefix: '{a}:' }),
-    redisStore(createClient()),
-    redisStore(createCluster({ rootNodes: [] }), { prefix: '{a}:' })
+    redisStore(new Redis.Cluster([], { lazyConnect: true }), { prefix: '{a}:' }),
+    redisStore(createClient())
   ])) {
     t.equal(store.keysPerRead, 256)
     store.keysPerRead = 1

@@ -118,6 +118,29 @@ t.test('a client that has only ever met a replica reads from it', async (t) => {
   for (let read = 0; read < 2; read++) t.strictSame(await store.get(['a', 'b']), [null, '1'])
 })
 
+t.test('a client that is too old is refused', async (t) => {
+  for (const client of each(t, [
+    ioredis({ getBuiltinCommands() {} }),
+    standIn({ retry_backoff: 1.7 }),
+    nodeRedis(['executeIsolated']),
+    standIn({}, ['getMasters'])
+  ])) {
+    t.throws(() => redisStore(client), failure('CONFIG', /too old/))
+  }
+})
+
+t.test('a cluster gets no command before it knows its nodes', async (t) => {
+  const evaluate = t.captureFn(async () => [null])
+  const client = nodeRedis([], { isOpen: false, isReady: undefined, masters: [], eval: evaluate })
+  client.connect = async () => {
+    client.isOpen = true
+    await null
+    t.equal(evaluate.calls.length, 0)
+    client.masters.push({})
+  }
+  t.strictSame(await redisStore(client).get(['a']), [null])
+})
+
 t.test('a reply that the client maps to Buffers is text', async (t) => {
   const store = redisStore(ioredis({ eval: async () => [Buffer.from('é'), null] }))
   t.strictSame(await store.get(['a', 'b']), ['é', null])

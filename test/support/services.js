@@ -6,7 +6,7 @@ import { createServer } from 'node:net'
 import { tmpdir } from 'node:os'
 import { delimiter, dirname, join } from 'node:path'
 import { promisify } from 'node:util'
-import { Redis } from 'ioredis'
+import Redis from 'ioredis'
 import { eventually } from './eventually.js'
 
 const HOST = '127.0.0.1'

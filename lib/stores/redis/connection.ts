@@ -1,10 +1,11 @@
 import { cached } from '../../cached.js'
 import { configError } from '../../errors.js'
+import { isRecord } from '../../options.js'
 import { Backpressure, GIVE_UP_MS, NotSentError, PATIENCE_MS, pause } from '../backpressure.js'
 import { hasStockMethod } from '../batching.js'
 import type { Driver, Link } from './driver.js'
-import { driveIoRedis, type IoRedis } from './ioredis.js'
-import { driveNodeRedis, type NodeRedis } from './node-redis.js'
+import { driveIoRedis, type IoRedis, isOldIoRedis } from './ioredis.js'
+import { driveNodeRedis, isOldNodeRedis, type NodeRedis } from './node-redis.js'
 import { GET, PROBE } from './scripts.js'
 
 /** What the store needs of an `ioredis` or a `redis` client. */
@@ -19,6 +20,11 @@ const FROM_REPLICA = /\b(READONLY|MASTERDOWN)\b/
 const connections = new WeakMap<RedisClient, Connection>()
 
 export function checkClient(client: RedisClient): void {
+  if (isRecord(client) && (isOldIoRedis(client) || isOldNodeRedis(client))) {
+    throw configError(
+      'redisStore: this client is too old. It needs ioredis 4.19 or later, or redis 4.6 or later (5 for a cluster)'
+    )
+  }
   const hasMethods = [client?.eval, client?.on, client?.connect].every((method) => typeof method === 'function')
   if (hasMethods && ('status' in client || 'isOpen' in client)) return
   throw configError('redisStore: the first argument must be an ioredis or a redis client')
@@ -124,7 +130,8 @@ export class Connection {
   #connect(): void {
     if (performance.now() - this.#connectedAt < CONNECT_INTERVAL_MS) return
     this.#connectedAt = performance.now()
-    this.#client.connect().catch(this.#noteError)
+    // An older cluster of node-redis sends no event when it has connected.
+    this.#client.connect().then(() => this.#backpressure.resume(), this.#noteError)
   }
 
   readonly #noteError = (error: unknown): void => {

@@ -15,6 +15,11 @@ interface Client {
   nodes?(role: 'all' | 'master'): Client[]
 }
 
+/** Before 4.19. */
+export function isOldIoRedis(client: object): boolean {
+  return 'getBuiltinCommands' in client && !('autoPipelineQueueSize' in client)
+}
+
 export function driveIoRedis(given: IoRedis): Driver {
   const client = given as unknown as Client
   return {

@@ -17,6 +17,13 @@ interface Client extends Pick<NodeRedis, 'isOpen' | 'isReady' | 'connect'> {
   _resetDesyncedConnection?(error: Error): void
 }
 
+/** A client before 4.6, or a cluster before 5, which sends a script to the wrong node. */
+export function isOldNodeRedis(client: object): boolean {
+  if ('retry_backoff' in client) return true
+  if ('getMasters' in client) return !('withTypeMapping' in client)
+  return 'executeIsolated' in client && !('isPubSubActive' in client)
+}
+
 export function driveNodeRedis(given: NodeRedis): Driver {
   const client = given as unknown as Client
   // A client that its owner has closed looks like a new one, and must stay closed.
@@ -35,7 +42,8 @@ export function driveNodeRedis(given: NodeRedis): Driver {
     isCluster: 'masters' in client,
     evaluate: (script, keys, args) => client.eval(script, { keys, arguments: args }),
     isUnopened,
-    isConnecting: () => client.isOpen && client.isReady === false,
+    // An older cluster has no `isReady`, and loops for ever on a command that comes before it knows its nodes.
+    isConnecting: () => client.isOpen && (client.isReady === false || client.masters?.length === 0),
     isClosed: () => !client.isOpen,
     links: () => (client.masters?.flatMap((master) => master.client ?? []) ?? [client]).map(toLink),
     // Only a sentinel sends a command again.
@@ -50,7 +58,7 @@ function toLink(client: Client): Link {
     async reconnect(): Promise<void> {
       if (!client.isOpen) return
       if (client._resetDesyncedConnection) return client._resetDesyncedConnection(new Error('Redis is not answering'))
-      // Not during a handshake: the owner's `connect()` would reject.
+      // Not during a handshake: the owner's `connect()` would reject, or a retry would open a second socket.
       if (!client.isReady) return
       await (client.destroy ?? client.disconnect)?.call(client)
       // Not awaited, since it lasts for as long as the server is away. The client reports its own errors.

@@ -15,7 +15,7 @@ export interface Origin {
   builds?(name: string): boolean
   transforms?: boolean
   /** The results that were merged into this one. */
-  merges?: readonly unknown[]
+  merges?: readonly unknown[] | undefined
 }
 
 const DECLARED: Origin = { declares: () => true, child: () => DECLARED }
@@ -52,7 +52,8 @@ export function combine(all: readonly Origin[]): Origin {
     wireKey: (name) => all.map((one) => one.wireKey?.(name)).find((key) => key !== undefined),
     renames: (name) => all.some((one) => one.renames?.(name)),
     builds: (name) => all.some((one) => one.builds?.(name)),
-    transforms: all.some((one) => one.transforms)
+    transforms: all.some((one) => one.transforms),
+    merges: undefined
   }
 }
 
@@ -84,7 +85,7 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
   if (a.merges?.includes(second)) return first
   if (b.merges?.includes(first)) return second
   const both = combine([a, b])
-  if (typeof first === 'object') both.merges = [first, second].concat(a.merges ?? [], b.merges ?? [])
+  if (typeof first === 'object') both.merges = [first, second, ...(a.merges ?? []), ...(b.merges ?? [])]
   // In a query, one object is a list of one. A tuple's defaults make one list the longer.
   const sent = Array.isArray(first) && isObject(input) && !both.transforms ? [input] : input
   if (Array.isArray(sent) && Array.isArray(first) && Array.isArray(second)) {
@@ -103,13 +104,18 @@ function merge(input: unknown, first: unknown, aboveFirst: Origin, second: unkno
     const inFirst = Object.hasOwn(first, name) && !standsIn(input, name, a, b)
     const inSecond = Object.hasOwn(second, name) && !standsIn(input, name, b, a)
     const [byFirst, bySecond] = [inFirst && a.declares(name), inSecond && b.declares(name)]
-    if (byFirst && bySecond) {
+    if (byFirst && bySecond && first[name] === second[name]) put(merged, name, first[name])
+    else if (byFirst && bySecond) {
       const field = get(input, both.wireKey?.(name) ?? name)
       put(merged, name, merge(field, first[name], a.child(name), second[name], b.child(name)))
     } else if (byFirst || bySecond || (inFirst && inSecond)) {
       // A key that no member declares stays only if none has dropped it.
       const [value, origin] = bySecond ? [second[name], b] : [first[name], a]
-      put(merged, name, withOrigin(value, origins.get(value as object) ?? origin.child(name)))
+      put(
+        merged,
+        name,
+        typeof value === 'object' ? withOrigin(value, origins.get(value as object) ?? origin.child(name)) : value
+      )
     }
   }
   const instance = [second, first].find((value) => !isPlainData(value))

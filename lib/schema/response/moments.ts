@@ -9,15 +9,21 @@ const LOOSE_END = /^(\d{4}-[^[]{0,40}?)(?: ?([-+])(\d\d:\d\d)(?::(\d\d))?)?(?:\[
 
 /** A moment or day from a date library or a database driver, as a Date, ISO text or Unix seconds. */
 export function readMoment(given: unknown): unknown {
+  if (typeof given === 'string') return readText(given)
   if (given instanceof Date) return given
   // Under Jest, a driver's Date may be of another realm.
-  if (typeof given === 'object' && types.isDate(given)) return new Date(given)
+  if (types.isDate(given)) return new Date(given)
   // The JSON of Day.js and Moment is in UTC, which hides a local midnight.
   if (isObject(given) && typeof given.toDate === 'function' && given.toDate.length === 0) return given.toDate()
   const value = typeof given === 'bigint' ? Number(given) : unwrap(given)
-  if (typeof value !== 'string') return value
-  if (SECONDS.test(value)) return Number(value)
-  const match = value.length > 10 && !value.endsWith('Z') && LOOSE_END.exec(value)
+  return typeof value === 'string' ? readText(value) : value
+}
+
+function readText(value: string): unknown {
+  if (value[4] !== '-') return SECONDS.test(value) ? Number(value) : value
+  const isLoose =
+    value.length > 10 && (value.at(-1) === ']' || value.at(-7) === ' ' || '+-'.includes(value.at(-9) as string))
+  const match = isLoose && LOOSE_END.exec(value)
   if (!match) return value
   const [, start, sign = '', offset = '', seconds] = match
   const text = start + sign + offset

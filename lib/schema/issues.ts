@@ -30,6 +30,11 @@ export function fromSegment(token: string): string {
   return token.replaceAll('~1', '/').replaceAll('~0', '~')
 }
 
+/** The path as seen from `start`. An app's keyword may have given its error another. */
+export function below(start: string, path: string): string {
+  return path.startsWith(start) ? path.slice(start.length) : path
+}
+
 const reworded = new WeakSet<SchemaIssue>()
 
 export function relocate(issue: SchemaIssue, path: string, schemaPath = '#'): SchemaIssue {

@@ -149,6 +149,30 @@ t.test('a keyword on a schema that holds s schemas sees its parent, which at the
   t.strictSame(answers, [400, { ids: [1], owner: 1 }])
 })
 
+t.test('such a keyword has the whole path, sees no field that was not sent, and may modify', async (t) => {
+  const paths = []
+  const needs = (name, _data, _schema, { parentData, instancePath }) =>
+    paths.push(instancePath) > 0 && name in parentData
+  const atMost = (count, data, _schema, { parentData, parentDataProperty }) =>
+    Reflect.set(parentData, parentDataProperty, data.slice(0, count))
+  const keywords = [
+    { keyword: 'needs', validate: needs },
+    { keyword: 'atMost', modifying: true, validate: atMost }
+  ]
+  const server = { ajv: { customOptions: { keywords } } }
+  const ids = { type: 'array', items: s.int() }
+  const route = await serve(
+    t,
+    { body: s.array(s.object({ owner: s.int(), ids: { ...ids, needs: 'owner' } })) },
+    { server }
+  )
+  await route.refuses(json([{ ids: [1] }]), 'body/0/ids must pass "needs" keyword validation')
+  await route.refuses(json([{ owner: 1, ids: [1, 'x'] }]), 'body/0/ids/1 must be an integer')
+  t.strictSame(paths, ['/0/ids', '/0/ids'])
+  const root = await serve(t, { body: { ...ids, atMost: 1 } }, { server })
+  await root.takes(json([1, 'x']), 'body', [1])
+})
+
 t.test('useDefaults and removeAdditional work in each of their modes', async (t) => {
   const order = { ...text, default: 'asc' }
   const make = (int) =>

@@ -1,6 +1,6 @@
-import type { Code, CodeKeywordDefinition, KeywordCxt } from 'ajv'
+import type { Code, CodeKeywordDefinition, KeywordCxt, Name } from 'ajv'
 import { applySchema, ERROR_COUNT, ERRORS, GIVEN_CONTEXT, toCode } from '../../fastify-internals/schema-codegen.js'
-import { Refusal, relocate, reword } from '../issues.js'
+import { below, Refusal, relocate, reword } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { shorten } from '../values.js'
 import { ACCEPTED_NULL, type Link, NODE_KEYWORD, type SchemaNode } from './node.js'
@@ -65,17 +65,20 @@ function generate(cxt: KeywordCxt, link: Link, parent: string | undefined): void
 
   const allErrors = node.allErrors ?? (role !== 'choice' && it.allErrors === true)
   // Paths start anew, or each member of a choice that fails would spell out all the keys above it, however long.
+  // The app's keywords are told the whole path, which `report` takes off again.
+  const start = placeCode && node.ownKeywords ? `${data}place.instancePath` : '""'
   const context = {
     data,
     allErrors,
-    errorPath: code('""'),
+    errorPath: code(start),
     parentNode: String(data),
-    above: placeCode && { self, level: it.dataLevel }
+    above: placeCode && { self, level: it.dataLevel },
+    ...(placeCode && node.ownKeywords === 'read' && { parentData: code(`${data}place.parentData`) as Name })
   }
   if (Object.keys(node.rules).length > 0) applySchema(cxt, node.rules, `${self}.node.rules`, context)
 
   const path = String(it.errorPath)
-  const place = `${path}, ${JSON.stringify(it.errSchemaPath)}`
+  const place = `${path}, ${JSON.stringify(it.errSchemaPath)}, ${start}`
   const after = [
     `if (${ERROR_COUNT} !== ${errors}) ${leave}`,
     node.assert && `if (${refusal} = ${self}.node.assert(${data})) ${leave}`,
@@ -135,10 +138,12 @@ function report(
   refusal: Refusal | undefined,
   value: unknown,
   path: string,
-  schemaPath: string
+  schemaPath: string,
+  start: string
 ): SchemaIssue[] {
   const all = errors ?? []
   const found = refusal?.issues ?? all.splice(from)
+  if (start && !refusal) for (const issue of found) issue.instancePath = below(start, issue.instancePath)
   // The client chooses these keys, and each issue below one repeats it.
   const place = role === 'entry' ? `/${shorten(path.slice(1))}` : path
   for (const issue of refusal || !node.explain ? found : node.explain(found as SchemaIssue[], value)) {

@@ -24,6 +24,8 @@ export interface SchemaNode {
   /** What the results of the subschemas are gathered in, apart from the parts. */
   gathers?: 'items' | readonly { name: string; optional: boolean }[]
   hasParts?: boolean
+  /** Its rules have keywords of the app's, which read or also modify what is around the value. */
+  ownKeywords?: 'read' | 'modify' | undefined
   /** The fixed defaults of its fields, by their keys. */
   defaults?: Dictionary | undefined
   /** Gets what was gathered, or else the value. It may give a `Deferred`. */

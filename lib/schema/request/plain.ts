@@ -3,7 +3,7 @@ import { atLevel } from '../../fastify-internals/schema-codegen.js'
 import { isRecord } from '../../options.js'
 import { listFromText } from '../builders/from-text.js'
 import { typesOf } from '../fields.js'
-import { Refusal } from '../issues.js'
+import { below, Refusal } from '../issues.js'
 import { type Located, reachOf, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { copy, type Dictionary, get } from '../values.js'
@@ -32,7 +32,7 @@ export function plainNode(located: Located, context: Context): SchemaNode {
         (error): SchemaIssue => ({
           message: 'is not valid',
           ...error,
-          instancePath: error.instancePath.slice(error.instancePath.startsWith(path) ? path.length : 0)
+          instancePath: below(path, error.instancePath)
         })
       )
     )

@@ -133,11 +133,13 @@ function groupNode(rest: Dictionary, allOf: SchemaNode[], own: SchemaNode[], con
   const isCheck = (one: Link): number => Number(one.role === 'check')
   rules[NODE_KEYWORD] = links.filter((one, order) => !inAllOf(one, order)).sort((a, b) => isCheck(a) - isCheck(b))
 
+  const modifies = (keyword: string): boolean => Object(ajv.getKeyword(keyword)).modifying === true
   const producers = members.filter((node) => !node.checks)
   return {
     rules,
     standIn: passNull,
     hasParts: true,
+    ownKeywords: context.ajv.looksAround(rules) ? (Object.keys(rules).some(modifies) ? 'modify' : 'read') : undefined,
     convert: (value, parts) => mergeParts(value, parts),
     explain: context.ajv.options.allErrors ? undefined : firstCause,
     // ajv-errors runs only where Ajv goes on after an error.

@@ -2,7 +2,7 @@ import type { FastifyRequest } from 'fastify'
 import { fieldsOf, renamedIn } from '../fields.js'
 import { Refusal } from '../issues.js'
 import { toServerFault } from '../keywords/bounds.js'
-import { PRODUCERS, type SchemaGraph } from '../refs.js'
+import { type Located, PRODUCERS, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
 import type { Dictionary } from '../values.js'
 import type { Validate } from './compile.js'
@@ -15,6 +15,8 @@ export interface Validator {
   (value: unknown, context?: { parentData: FastifyRequest }): boolean | { value: unknown }
   errors: readonly SchemaIssue[] | null
   schema: unknown
+  /** Whether the path, in the handler's names, leads through a field that has another name on the wire. */
+  renames(pointer: readonly string[]): boolean
   /** Fastify passes the request only to a validator that has this. */
   schemaEnv: object
 }
@@ -53,8 +55,25 @@ export function toValidator(
   }
   validator.errors = null
   validator.schema = graph.root.schema
+  validator.renames = (pointer) => renames(graph, graph.root, pointer, source === 'headers')
   validator.schemaEnv = {}
   return validator
+}
+
+function renames(
+  graph: SchemaGraph,
+  located: Located,
+  [name, ...rest]: readonly string[],
+  isHeaderMap = false
+): boolean {
+  if (name === undefined) return false
+  const isNamed = (one: string): boolean => (isHeaderMap ? one.toLowerCase() === name.toLowerCase() : one === name)
+  return graph.flatten(located, PRODUCERS).some(({ schema, rules, base }) => {
+    const fields = fieldsOf(schema).filter((field) => isNamed(field.name))
+    const others = [rules.items, rules.additionalProperties, Object.values(rules.patternProperties ?? {})].flat()
+    const inner = fields.length > 0 ? fields.map((field) => field.schema) : others
+    return renamedIn(fields, isHeaderMap).length > 0 || inner.some((one) => renames(graph, { schema: one, base }, rest))
+  })
 }
 
 /** A rule finds a header in any case, so it would take the raw `teamid` for a renamed `teamId` that has no value. */

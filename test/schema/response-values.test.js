@@ -89,6 +89,8 @@ t.test('a pattern means in a response what it means in a request', async (t) => 
       t.strictSame((await respond(schema, rows)).json(), [rows[0], { name: '#1' }])
     }
   }
+  const small = s.choice([s.allOf([s.int(), s.noneOf([{ minimum: 10 }])]), s.string()])
+  t.strictSame((await respond(s.array(small), [1, 'many'])).json(), [1, 'many'])
   const counts = plainObject({}, { patternProperties: { '^n\\-': s.int() } })
   t.strictSame((await respond(counts, { 'n-1': 1, other: 2 })).json(), { 'n-1': 1 })
 })

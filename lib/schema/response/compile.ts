@@ -109,10 +109,12 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     return Object.keys(rest).length > 0 ? [...tests, plainTest({ schema: rest, base })] : tests
   }
 
-  function negatedTest(located: Located): Test {
-    if (runsFunction(located)) return plainTest({ ...located, schema: { not: located.schema } })
-    const holds = conditionTest(located)
-    return (value, _fit, memo) => !holds(value, 'exact', memo)
+  function negatedTest({ schema, base }: Located): Test {
+    const members = (specOf(schema)?.rules?.anyOf ?? [schema]) as unknown[]
+    const tests = members
+      .map((member) => ({ schema: member, base }))
+      .map((located) => (runsFunction(located) ? plainTest(located) : conditionTest(located)))
+    return (value, _fit, memo) => !tests.some((holds) => holds(value, 'exact', memo))
   }
 
   function runsFunction(located: Located): boolean {

@@ -108,3 +108,4 @@ for (const [name, create] of [
   })
 }
 await server.close()
+t.end()

@@ -4,6 +4,10 @@ import { isPlainData, MAX_DEPTH, TooDeep, unwrap } from '../values.js'
 
 const LONG_SPELLING = 128
 
+function spellScalar(value: unknown): string {
+  return typeof value === 'string' ? JSON.stringify(value) : String(value)
+}
+
 /** Spells values so that equal ones read alike. A long item gets a short name, so the lists above it need not read it again. */
 class Speller {
   readonly #byItem = new Map<unknown, string>()
@@ -11,7 +15,7 @@ class Speller {
   #instances = 0
 
   spellItem(item: unknown, depth: number): string {
-    if (typeof item !== 'object') return this.#spell(item, depth)
+    if (typeof item !== 'object') return spellScalar(item)
     const spelling = this.#byItem.get(item) ?? this.#spell(item, depth)
     if (spelling.length < LONG_SPELLING || spelling.startsWith('"')) return spelling
     const name = cached(this.#bySpelling, spelling, () => `@${this.#bySpelling.size}`)
@@ -22,8 +26,7 @@ class Speller {
   #spell(given: unknown, depth: number): string {
     if (depth > MAX_DEPTH) throw new TooDeep()
     const value = unwrap(given)
-    if (typeof value !== 'object' || value === null)
-      return typeof value === 'string' ? JSON.stringify(value) : String(value)
+    if (typeof value !== 'object' || value === null) return spellScalar(value)
     if (Array.isArray(value)) return `[${value.map((item) => this.spellItem(item, depth + 1))}]`
     // An instance may keep its fields private, and two such must not pass for equal.
     if (!isPlainData(value)) return `#${this.#instances++}`

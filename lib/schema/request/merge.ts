@@ -70,7 +70,9 @@ export function mergeParts(input: unknown, all: readonly Part[]): unknown {
       const value = Deferred.resolve(pending)
       if (value instanceof Refusal) return value
       const isFirst = sources.length === 0 || link.node.checks
-      merged = isFirst ? keepRenames(merged, value) : merge(input, merged, combine(sources), value, originOf(link.node))
+      merged = isFirst
+        ? keepRenames(merged, value)
+        : merge(input, merged, origins.get(merged as object) ?? combine(sources), value, originOf(link.node))
       sources.push(origins.get(value as object) ?? originOf(link.node))
     }
     return merged

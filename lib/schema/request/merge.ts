@@ -46,14 +46,38 @@ export function withoutUnchecked(result: unknown, names: readonly string[]): unk
 }
 
 export function combine(all: readonly Origin[]): Origin {
-  return {
-    declares: (name) => all.some((one) => one.declares(name)),
-    child: (name) => combine(all.map((one) => one.child(name))),
-    wireKey: (name) => all.map((one) => one.wireKey?.(name)).find((key) => key !== undefined),
-    renames: (name) => all.some((one) => one.renames?.(name)),
-    builds: (name) => all.some((one) => one.builds?.(name)),
-    transforms: all.some((one) => one.transforms),
-    merges: undefined
+  return new Combined(all)
+}
+
+// A class, because each merge makes one, and closures would show in its time.
+class Combined implements Origin {
+  readonly transforms: boolean
+  merges: readonly unknown[] | undefined
+  readonly #all: readonly Origin[]
+
+  constructor(all: readonly Origin[]) {
+    this.#all = all
+    this.transforms = all.some((one) => one.transforms)
+  }
+
+  declares(name: string): boolean {
+    return this.#all.some((one) => one.declares(name))
+  }
+
+  child(name: string): Origin {
+    return combine(this.#all.map((one) => one.child(name)))
+  }
+
+  wireKey(name: string): string | undefined {
+    return this.#all.map((one) => one.wireKey?.(name)).find((key) => key !== undefined)
+  }
+
+  renames(name: string): boolean {
+    return this.#all.some((one) => one.renames?.(name))
+  }
+
+  builds(name: string): boolean {
+    return this.#all.some((one) => one.builds?.(name))
   }
 }
 

@@ -51,7 +51,7 @@ export function createApi(parts: Enforcement, protector: Protector, catalog: Cat
     try {
       return await noteToken(raw, () => use(raw))
     } catch (error) {
-      reportRefusal(tokens, error, tokens.events.currentRequest)
+      if (tokens.events.hasCause) reportRefusal(tokens, error, tokens.events.currentRequest)
       throw error
     }
   }

@@ -67,6 +67,11 @@ export class Events {
     return cause === undefined || cause.isOver() ? undefined : cause.request
   }
 
+  /** Whether a request set off the current work, even one that has been answered since. */
+  get hasCause(): boolean {
+    return this.#cause.getStore() !== undefined
+  }
+
   /** Has the events of all that `next` sets off name `request`, since `app.guard.refresh` and the like are given none. */
   during(request: FastifyRequest, reply: FastifyReply, next: () => void): void {
     if (!hasHungUp(request)) this.#addresses.set(request, request.ip)

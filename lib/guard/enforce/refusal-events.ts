@@ -31,16 +31,18 @@ export function noteToken<T>(raw: unknown, check: () => MaybePromise<T>): MaybeP
 /** Sends the event for a refused token or a cross-site request, once, however many places the error passes. */
 export function reportRefusal(tokens: TokenService, error: unknown, request: FastifyRequest | undefined): void {
   const { events } = tokens
-  if (!events.hasListener || request === undefined || !(error instanceof GatehouseError) || reported.has(error)) return
+  if (!events.hasListener || !(error instanceof GatehouseError) || reported.has(error)) return
   reported.add(error)
   const { code } = error
-  const caller = firstAuthentication(request)?.verified.owner ?? null
+  const caller = (request && firstAuthentication(request))?.verified.owner ?? null
   if (code === 'GATEHOUSE_CROSS_ORIGIN') {
     events.emit('access.refused', caller, { code, reasons: ['same origin'], reportOnly: false }, request)
   } else if (REFUSES_A_TOKEN.test(code)) {
     const refusal = { raw: refusedTokens.get(error), code }
-    if (isDeepStrictEqual(lastReported.get(request), refusal)) return
-    lastReported.set(request, refusal)
+    if (request !== undefined) {
+      if (isDeepStrictEqual(lastReported.get(request), refusal)) return
+      lastReported.set(request, refusal)
+    }
     // Only a good signature names anyone: else a stranger could write any name into the audit log.
     const subject = refusedTokens.has(error) ? tokens.signatures.signedSubject(refusal.raw) : caller
     events.emit('token.refused', subject, { code }, request)

@@ -1,3 +1,4 @@
+import { AsyncResource } from 'node:async_hooks'
 import t from 'tap'
 import { assertRefused, buildApp, foreignToken, now, SECRET, send, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
@@ -52,4 +53,26 @@ t.test("a provider's subject is named by the keys at hand, with no fetch for the
   server.fault = () => {}
   advance(3600)
   t.same(await subjectsOf(expired, 'TOKEN_EXPIRED'), ['ada'], 'also while the server hangs')
+})
+
+t.test('a token that is refused after the answer causes an event that names no request', async (t) => {
+  const events = []
+  const app = await buildApp(t, { onEvent: (event) => events.push(event) })
+  const expired = await foreignToken({ sub: 'ada', exp: now() })
+  const verify = () => t.rejects(app.guard.verify(expired))
+  let verifyLater
+  app.get('/', async () => {
+    verifyLater = AsyncResource.bind(verify)
+    return 'accepted'
+  })
+  await app.inject('/')
+  await verify()
+  t.equal(events.length, 0, 'no request led to this one')
+  await verifyLater()
+  await verifyLater()
+  const event = { type: 'token.refused', code: 'GATEHOUSE_TOKEN_EXPIRED', subject: 'ada', request: null }
+  t.strictSame(
+    events.map(({ time, ...fields }) => fields),
+    [event, event]
+  )
 })

@@ -1,8 +1,10 @@
 import { GatehouseError } from '../../errors.js'
 import type { MaybePromise } from '../../stores/store.js'
-import { invalidToken, type TokenService, type VerifiedToken } from '../../tokens/index.js'
+import { attempt, invalidToken, peek, TokenData, type TokenService, type VerifiedToken } from '../../tokens/index.js'
 import { assertOneCaller } from './authentication.js'
 import { noteToken } from './refusal-events.js'
+
+type Check = (raw: string) => MaybePromise<VerifiedToken>
 
 /** A browser holds a few cookies of one name at most, and each costs a signature check. */
 export const MOST_RIVALS = 8
@@ -18,27 +20,41 @@ export function assertFewCookies(cookies: readonly string[]): void {
 export async function chooseCookie(
   { signatures }: TokenService,
   cookies: readonly string[],
-  verify: (raw: string) => MaybePromise<VerifiedToken>
+  verify: Check
 ): Promise<VerifiedToken> {
   assertFewCookies(cookies)
-  const refusals: unknown[] = []
-  const keepGood = async (raws: readonly string[], check: typeof verify): Promise<VerifiedToken[]> => {
-    const outcomes = await Promise.allSettled(raws.map(async (raw) => noteToken(raw, () => check(raw))))
-    return outcomes.flatMap((outcome) => {
-      if (outcome.status === 'fulfilled') return [outcome.value]
-      if (!isTokenRefusal(outcome.reason)) throw outcome.reason
-      refusals.push(outcome.reason)
-      return []
-    })
+  const unsigned: unknown[] = []
+  const stale: unknown[] = []
+  async function sift(raws: readonly string[]): Promise<VerifiedToken[]> {
+    const signed = await keepGood(raws, (raw) => signatures.open(raw), unsigned)
+    // Checking a refresh token that its successor stands beside would count as reuse, and end the login.
+    const latest = signed.filter((token) => !signed.some((other) => succeeds(other, token))).map(({ raw }) => raw)
+    return keepGood(latest, verify, stale)
   }
-  const signed = await keepGood(cookies, (raw) => signatures.open(raw))
-  // Checking a refresh token that its successor stands beside would count as reuse, and end the login.
-  const latest = signed.filter((token) => !signed.some((other) => succeeds(other, token))).map(({ raw }) => raw)
-  const [chosen, ...others] = await keepGood(latest, verify)
-  if (chosen === undefined) throw refusals.at(-1)
+  const unknown = cookies.filter((raw) => signatures.lacksKey(raw))
+  const good = await sift(cookies.filter((raw) => !unknown.includes(raw)))
+  // One that claims to be the same caller could change nothing, so no key server is waited for.
+  const late = await sift(unknown.filter((raw) => !good.some((token) => claimsSameCaller(raw, token))))
+  const [chosen, ...others] = [...good, ...late]
+  if (chosen === undefined) throw stale.at(-1) ?? unsigned.at(-1)
   // A sibling subdomain may have planted its own login.
   for (const other of others) assertOneCaller(chosen, other)
   return chosen
+}
+
+async function keepGood(raws: readonly string[], check: Check, refusals: unknown[]): Promise<VerifiedToken[]> {
+  const outcomes = await Promise.allSettled(raws.map(async (raw) => noteToken(raw, () => check(raw))))
+  return outcomes.flatMap((outcome) => {
+    if (outcome.status === 'fulfilled') return [outcome.value]
+    if (!isTokenRefusal(outcome.reason)) throw outcome.reason
+    refusals.push(outcome.reason)
+    return []
+  })
+}
+
+function claimsSameCaller(raw: string, { issuer, subject, layout }: VerifiedToken): boolean {
+  const claimed = attempt(() => new TokenData(raw, {}, peek(raw, 'payload'), layout))
+  return subject !== null && claimed?.subject === subject && claimed.issuer === issuer
 }
 
 function succeeds(later: VerifiedToken, earlier: VerifiedToken): boolean {

@@ -61,9 +61,8 @@ export class Signatures {
   /** Whom a token is about, if a key at hand shows who signed it. Its other claims may be bad. It asks no key server. */
   signedSubject(raw: unknown): string | null {
     if (typeof raw !== 'string' || raw.length > LONGEST_TOKEN) return null
-    const provider = attempt(() => this.#providers.get(peek(raw, 'payload').iss))
-    const issuer = provider ?? this.#local
-    for (const key of provider?.keysAtHand(attempt(() => this.#headerOf(raw).kid)) ?? this.#keys) {
+    const { issuer, keys } = this.#atHand(raw)
+    for (const key of keys) {
       const decoded = key.open(raw)
       if (decoded === undefined) continue
       return (
@@ -73,6 +72,17 @@ export class Signatures {
       )
     }
     return null
+  }
+
+  /** Whether only a key server could tell who signed this token. */
+  lacksKey(raw: string): boolean {
+    return raw.length <= LONGEST_TOKEN && this.#atHand(raw).keys.length === 0
+  }
+
+  #atHand(raw: string): { issuer: TrustedIssuer; keys: readonly Key[] } {
+    const provider = attempt(() => this.#providers.get(peek(raw, 'payload').iss))
+    if (provider === undefined) return { issuer: this.#local, keys: this.#keys }
+    return { issuer: provider, keys: provider.keysAtHand(attempt(() => this.#headerOf(raw).kid)) }
   }
 
   #openLocal(raw: string, print: number): VerifiedToken {

@@ -173,6 +173,21 @@ t.test("a made-up key id or a provider that hangs holds up nobody else's token",
   t.match(await Promise.all(stuck), [{ statusCode: 200 }, { statusCode: 401 }])
 })
 
+t.test("a good cookie waits for an unknown key only if the cookie that names it is someone else's", async (t) => {
+  const server = heldServer(t)
+  const app = await guardedApp(t, { from: ['cookie'], providers: [server.options] })
+  const good = await server.warm(app, { sub: 'ada' })
+  const beside = (other) => ({ headers: { cookie: `access_token=${other}; access_token=${good}` } })
+  await assertAllowed(t, app, beside(await server.sign({ sub: 'ada' }, 'withdrawn')))
+  t.equal(server.held.length, 0)
+  await Promise.all([
+    assertRefused(t, app, beside(await server.sign({ sub: 'bob' }, 'next')), 'TOKEN_INVALID'),
+    server.answer([...KEYS, { ...KEYS[0], kid: 'next' }])
+  ])
+  const expired = await server.sign({ sub: 'ada', exp: now() })
+  await assertRefused(t, app, { headers: { cookie: `access_token=${expired}; access_token=junk` } }, 'TOKEN_EXPIRED')
+})
+
 t.test('between the tries at a failing server, a token without keys is refused at once', async (t) => {
   const advance = stopClock(t)
   const server = heldServer(t)

@@ -38,6 +38,11 @@ export class ReadBatcher {
     this.#options = options
   }
 
+  /** Whether a read of this turn waits for others to join it. */
+  get isCollecting(): boolean {
+    return this.#isScheduled
+  }
+
   get(keys: readonly string[]): Promise<Values> {
     if (this.#places.size + keys.length > this.#options.keysPerRead) this.#flush()
     const places = this.#places

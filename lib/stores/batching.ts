@@ -13,13 +13,13 @@ export function keysPerReadOf(store: Store): number {
   return types.isProxy(store) ? 1 : keysPerRead
 }
 
-/** Gives a built-in store a `keysPerRead` that no copy of it inherits, and that ends when its `get` is replaced. */
-export function askForBatches(store: Store, keysPerRead: number): Store {
+/** Gives a built-in store a `keysPerRead` that no copy of it inherits, and that ends when it or its client is patched. */
+export function askForBatches(store: Store, keysPerRead: number, isStock: () => boolean): Store {
   const { get } = store
   return Object.defineProperty(store, 'keysPerRead', {
     configurable: true,
     get(this: Store): number {
-      return this.get === get ? keysPerRead : 1
+      return this.get === get && isStock() ? keysPerRead : 1
     },
     set(this: Store, value: unknown): void {
       Object.defineProperty(this, 'keysPerRead', { value, configurable: true, enumerable: true, writable: true })

@@ -27,15 +27,16 @@ interface State {
 const SWEEP_INTERVAL_MS = 10_000
 const SWEEP_SLICE = 2000
 
-const memoryStores = new WeakMap<Store, State>()
+const memoryStores = new WeakMap<Store, { get: Store['get']; state: State }>()
 
-/** Whether `store` came from {@link memoryStore}, and so is lost on a restart. */
+/** Whether `store` came from {@link memoryStore}, and so is lost on a restart. With another `get`, it is the app's own. */
 export function isMemoryStore(store: Store): boolean {
-  return memoryStores.has(store)
+  return shortcutsOf(store) !== undefined
 }
 
 export function shortcutsOf(store: Store): Shortcuts | undefined {
-  return memoryStores.get(store)
+  const made = memoryStores.get(store)
+  return made?.get === store.get ? made.state : undefined
 }
 
 /** A store for one process. It answers synchronously, and forgets everything on a restart. */
@@ -85,7 +86,7 @@ export function memoryStore(options: unknown = {}): Store {
       return { value, ttl: Math.max(1, entry.expiresAt - Date.now()) }
     }
   }
-  memoryStores.set(store, state)
+  memoryStores.set(store, { get: store.get, state })
   return store
 }
 

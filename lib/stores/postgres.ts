@@ -127,7 +127,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
       return { value: parseWhole(row?.value), ttl: parseTtl(row?.ttl) }
     }
   }
-  return askForBatches(store, connection.isStock ? KEYS_PER_READ : 1)
+  return askForBatches(store, KEYS_PER_READ, () => connection.isStock())
 }
 
 function parseValues(json: unknown, count: number): (string | null)[] {

@@ -41,7 +41,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   }
 
   const store: Store = {
-    ready: () => connection.ready(),
+    ready: () => connection.ready(`${prefix}probe`),
     get: isSpread ? keyByKey(read) : connection.isCluster ? togetherUnlessMoving(read) : read,
 
     async swap(key, expected, next, ttl): Promise<boolean> {
@@ -58,7 +58,7 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     }
   }
   // Over many slots a batch would save no command, and one node that is down would fail all of it.
-  return askForBatches(store, isSpread || !isStockClient(client) ? 1 : KEYS_PER_READ)
+  return askForBatches(store, KEYS_PER_READ, () => !isSpread && isStockClient(client))
 }
 
 function toList(reply: unknown, length: number): unknown[] {

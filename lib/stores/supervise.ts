@@ -43,13 +43,18 @@ export function supervise(store: Store, timeoutMs: number): Store {
     timeout: () => timedOut(WHO)
   })
 
+  // Asked anew for each batch, since a later plugin may patch the store or its client.
+  const asksForBatches = (): boolean => keysPerRead > 1 && (batcher.isCollecting || keysPerReadOf(store) > 1)
+
   function get(keys: readonly string[]): MaybePromise<Values> {
     if (keys.length > KEYS_PER_CHECK) return getInPieces(keys, get)
-    return keysPerRead > 1 ? batcher.get(keys) : askInTime(WHO, timeoutMs, () => read(keys))
+    return asksForBatches() ? batcher.get(keys) : askInTime(WHO, timeoutMs, () => read(keys))
   }
 
   return {
-    keysPerRead,
+    get keysPerRead(): number {
+      return asksForBatches() ? keysPerRead : 1
+    },
     get,
     swap: (key, expected, next, ttl) =>
       askInTime(WHO, timeoutMs, () =>

@@ -121,6 +121,23 @@ t.test('a key that the store fails on fails only the checks that read it', async
   }
 })
 
+t.test('checks that all read the same keys are not asked again after a failure', async (t) => {
+  const world = await setUp(t)
+  world.answer = () => Promise.reject(new Error())
+  t.strictSame(await world.verify(times(3, world.tokens(1)[0])), times(3, 'UNAVAILABLE'))
+  t.strictSame(world.takeSizes(), [2])
+})
+
+t.test('a batch that was asked again check by check leaves no timer', async (t) => {
+  const world = await setUp(t)
+  const timers = () => process.getActiveResourcesInfo().filter((name) => name === 'Timeout').length
+  world.answer = (values) => (values.length > 2 ? Promise.reject(new Error()) : values)
+  const before = timers()
+  await world.verify(world.tokens(2))
+  await nextTurn()
+  t.ok(timers() <= before)
+})
+
 t.test('a store keeps its batches after a failure', async (t) => {
   const world = await setUp(t, { keysPerRead: 100 })
   world.answer = (values) => (values.length > 2 ? Promise.reject(new Error()) : values)

@@ -70,6 +70,7 @@ const shapes = {
     const { get } = routedStore()
     return new Proxy(stockStore(), { get: (store, name) => (name === 'get' ? get : store[name]) })
   },
+  'a memory store with another get': () => Object.assign(memoryStore(), { get: routedStore().get }),
   'an object with a query': routedStore,
   'an object whose pool needs a request': () =>
     postgresStore({
@@ -82,6 +83,14 @@ const shapes = {
   'a patched pool': () => postgresStore(Object.assign(new pg.Pool(), { query: routedQuery })),
   'a Proxy around a pool': () =>
     postgresStore(new Proxy(new pg.Pool(), { get: (pool, name) => (name === 'query' ? routedQuery : pool[name]) })),
+  'a patched PGlite': () =>
+    postgresStore(
+      Object.assign(Object.create(PGlite.prototype, { ready: { value: true } }), {
+        query: routedQuery,
+        transaction() {},
+        isInTransaction: () => false
+      })
+    ),
   'an object with an eval': () =>
     redisStore(Object.assign(new EventEmitter(), { status: 'ready', connect() {}, eval: routedEval })),
   'a subclass of a Redis client': () => redisStore(readyRedis(RoutedRedis)),
@@ -105,6 +114,31 @@ for (const [shape, createStore] of Object.entries(shapes)) {
     await customer.run('south', () => assertRefused(t, app, token, 'TOKEN_REVOKED'))
   })
 }
+
+t.test('a store, a pool or a client that a later plugin patches is batched no longer', async (t) => {
+  const [builtIn, pool, client] = [stockStore(), new pg.Pool(), readyRedis()]
+  for (const [store, patched, patch] of each(t, [
+    [builtIn, builtIn, { get: routedStore().get }],
+    [postgresStore(pool), pool, { query: routedQuery }],
+    [redisStore(client), client, { eval: routedEval }]
+  ])) {
+    const app = await guardedApp(t, { store: Object.assign(store, { ready: undefined }) })
+    await app.ready()
+    Object.assign(patched, patch)
+    const token = app.guard.sign({ sub: 'ada' })
+    const ask = (name) => customer.run(name, async () => (await send(app, token)).statusCode)
+    t.strictSame([await Promise.all(['north', 'south'].map(ask)), app.runs], [[200, 401], 1])
+  }
+})
+
+t.test('a pool that could pick a schema for each request is not batched', async (t) => {
+  class Client extends pg.Client {
+    query() {}
+  }
+  for (const pool of each(t, [new pg.Pool({ Client }), new pg.Pool().on('acquire', () => {})])) {
+    t.equal(postgresStore(pool).keysPerRead, 1)
+  }
+})
 
 t.test('a real pool or client is batched, unless the app says otherwise', async (t) => {
   for (const store of each(t, [

@@ -80,6 +80,32 @@ t.test(
   }
 )
 
+t.test('a stuck pool whose max is text gets no more than one connection more', async (t) => {
+  const { pool, tick, write } = await setUp(t, '1')
+  await pool.connect()
+  const dropped = t.rejects(write('old'), /not answering/)
+  await tick(10_100)
+  await dropped
+  await Promise.all([write('a'), write('b'), write('c')])
+  t.strictSame([pool.totalCount, pool.options.max], [2, '1'])
+})
+
+t.test('a pool that is busy, but hands out connections, gets none more', async (t) => {
+  const { pool, tick, write } = await setUp(t, 1)
+  const first = await pool.connect()
+  pool.connect()
+  write('waits')
+  await tick(5000)
+  first.release()
+  await tick(5100)
+  t.equal(pool.totalCount, 1)
+})
+
+t.test('a broken idle connection of the pool that a wrapper names does not end the process', async (t) => {
+  const { pool } = await setUp(t, 1, { wrap: (pool) => ({ pool, query: pool.query.bind(pool) }) })
+  t.doesNotThrow(() => pool.emit('error', new Error('ECONNRESET')))
+})
+
 const shapes = {
   'a pool': [2],
   'a pool whose max is text': ['2'],

@@ -110,11 +110,31 @@ t.test('a connection to a primary that has become a replica is refused, and repl
     await t.rejects(call(store), /READONLY|MASTERDOWN/)
     await tick(10_000)
     t.strictSame(client.calls, ['disconnect(true)'])
+    client.eval = failing('NOPERM')
+    await t.rejects(call(store), /NOPERM/)
+    await tick(10_000)
+    t.equal(client.calls.length, 1, 'and a later error of another kind replaces nothing')
+  }
+})
+
+t.test('a primary that was met only at the start, or only by a write, counts too', async (t) => {
+  for (const [answer, meet] of each(t, [
+    [[null], (store) => store.ready()],
+    [['1'], (store) => store.swap('a', null, '1', 1000)]
+  ])) {
+    const client = ioredis({ eval: async (script) => (script === 'return 1' ? 1 : answer) })
+    const store = redisStore(client)
+    await meet(store)
+    client.eval = async () => [null, 'replica']
+    await t.rejects(store.get(['a']), /READONLY/)
   }
 })
 
 t.test('a client that has only ever met a replica reads from it', async (t) => {
-  const store = redisStore(ioredis({ eval: async () => [null, '1', 'replica'] }))
+  const client = ioredis({ eval: async () => ['1'] })
+  const store = redisStore(client)
+  t.strictSame(await store.get(['b']), ['1'], 'with no key absent, a replica answers as a primary does')
+  client.eval = async () => [null, '1', 'replica']
   for (let read = 0; read < 2; read++) t.strictSame(await store.get(['a', 'b']), [null, '1'])
 })
 

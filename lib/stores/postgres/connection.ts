@@ -14,7 +14,7 @@ export interface Database {
 /** Runs statements outside any transaction of the app's, whose rollback would undo a revocation. */
 export interface Connection {
   /** False for whatever could send a statement elsewhere, depending on the request. */
-  readonly isStock: boolean
+  isStock(): boolean
   /** With a `name`, a pool prepares the statement. */
   query(text: string, values?: unknown[], name?: string): Promise<{ rows: unknown[] }>
   heal?(): Promise<void>
@@ -60,9 +60,9 @@ function createConnection(db: Database): Connection {
   db.on?.('error', () => {})
   const pool = findPool(db)
   if (pool !== undefined) return new PoolConnection(pool, db)
-  if (!('isInTransaction' in db)) return { isStock: false, query: (text, values) => db.query(text, values) }
+  if (!('isInTransaction' in db)) return { isStock: () => false, query: (text, values) => db.query(text, values) }
   return {
-    isStock: hasStockMethod(db, 'query', 'transaction'),
+    isStock: () => hasStockMethod(db, 'query', 'transaction'),
     query: (text, values) => queryBetweenTransactions(db as PGlite, text, values)
   }
 }

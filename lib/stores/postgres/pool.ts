@@ -26,6 +26,7 @@ interface Pool {
   connect(): Promise<PoolClient>
   on(event: 'acquire', listener: (client: PoolClient) => void): unknown
   on(event: 'error', listener: () => void): unknown
+  listenerCount(event: 'acquire'): number
   readonly totalCount: number
   readonly idleCount: number
   readonly waitingCount: number
@@ -56,10 +57,8 @@ const ignore = (): void => {}
 
 /** A `pg` pool, which by default waits for ever: for an answer, for a handshake, and for a free connection. */
 export class PoolConnection {
-  readonly isStock: boolean
   readonly #pool: Pool
-  /** The app's own `query`, where it has put one before the pool's. It decides where a statement goes. */
-  readonly #wrapper: Queryable | undefined
+  readonly #db: Queryable
   /** What the server last said to each client of an older `pg`. */
   readonly #statuses = new WeakMap<PoolClient, string>()
   #checkouts = 0
@@ -69,8 +68,7 @@ export class PoolConnection {
 
   constructor(pool: Pool, db: Queryable) {
     this.#pool = pool
-    this.#wrapper = hasStockMethod(db, 'query', '_pulseQueue') ? undefined : db
-    this.isStock = this.#wrapper === undefined && hasStockMethod(db, 'connect', '_pulseQueue')
+    this.#db = db
     if (pool !== (db as object)) pool.on('error', ignore)
     pool.on('acquire', (client) => {
       this.#checkouts++
@@ -78,10 +76,23 @@ export class PoolConnection {
     })
   }
 
+  /** A client class of the app's, or an `acquire` listener beside ours, may set the tenant's `search_path`. */
+  isStock(): boolean {
+    if (this.#isWrapped() || !hasStockMethod(this.#db, 'connect', '_pulseQueue')) return false
+    const client: object = Object.create(this.#pool.Client?.prototype ?? null)
+    return hasStockMethod(client, 'query', '_pulseQueryQueue') && this.#pool.listenerCount('acquire') <= 1
+  }
+
+  /** Whether the app has put a `query` of its own before the pool's. That one decides where a statement goes. */
+  #isWrapped(): boolean {
+    return !hasStockMethod(this.#db, 'query', '_pulseQueue')
+  }
+
   async query(text: string, values?: unknown[], name?: string): Answer {
     const pool = this.#pool
+    const isWrapped = this.#isWrapped()
     // A wrapper may never use the pool that it shows, so it makes the connections itself.
-    if (this.#wrapper !== undefined && pool.idleCount === 0) return this.#runThrough(this.#wrapper, text, values)
+    if (isWrapped && pool.idleCount === 0) return this.#runWrapped(text, values)
     const askedAt = performance.now()
     const client = await this.#connect()
     // Without a listener, a connection that breaks while it is checked out ends the process. Its query rejects too.
@@ -98,10 +109,10 @@ export class PoolConnection {
         giveBack(client)
       }
     }
-    if (this.#wrapper !== undefined) {
+    if (isWrapped) {
       // The pool hands out first what came back last.
       giveBack(client)
-      return this.#runThrough(this.#wrapper, text, values)
+      return this.#runWrapped(text, values)
     }
     const answer = await ask(client, name === undefined ? text : { name, text }, values)
     // A BEGIN that the app did not wait for was ahead in the client's queue.
@@ -111,9 +122,9 @@ export class PoolConnection {
     return answer
   }
 
-  async #runThrough(wrapper: Queryable, text: string, values: unknown[] | undefined): Answer {
+  async #runWrapped(text: string, values: unknown[] | undefined): Answer {
     const before = this.#checkoutsInTransaction
-    const answer = await wrapper.query(text, values)
+    const answer = await this.#db.query(text, values)
     if (this.#checkoutsInTransaction !== before) throw joinedTransaction()
     return answer
   }

@@ -96,13 +96,18 @@ export class Connection {
    * After a lost connection, a client sends its unanswered commands again, though they may have run. It reads a
    * Buffer anew each time, so the first argument is a permit that the loss withdraws, and the script then refuses.
    */
-  write(script: string, key: string, args: string[]): Promise<unknown> {
-    return this.#run(() => this.#driver.evaluate(script, [key], [this.#permit, ...args]))
+  async write(script: string, key: string, args: string[]): Promise<unknown> {
+    const reply = await this.#run(() => this.#driver.evaluate(script, [key], [this.#permit, ...args]))
+    this.#hasMetPrimary = true
+    return reply
   }
 
-  /** An unopened client is left alone: its owner may be about to connect it, and a second connect() throws. */
-  async ready(): Promise<void> {
-    if (!this.#driver.isUnopened()) await this.#run(() => this.#driver.evaluate(PROBE, [], []))
+  /**
+   * Reads `absentKey`, to have met the primary should a failover come before the first request. An unopened client is
+   * left alone: its owner may be about to connect it, and a second connect() throws.
+   */
+  async ready(absentKey: string): Promise<void> {
+    if (!this.#driver.isUnopened()) await this.get([absentKey])
   }
 
   #run(send: () => Promise<unknown>): Promise<unknown> {

@@ -87,6 +87,13 @@ t.test('a shared guard may serve routes that lack its path, and only a hook of t
   await assertRefused(t, app, { url: '/members/7', token: app.guard.sign({ sub: '7' }) }, 'FORBIDDEN')
 })
 
+t.test('the not-found handler, which has no URL, is no reason to stop the start for a path', async (t) => {
+  const app = await buildApp(t)
+  app.addHook('onRequest', app.guard.protect(noneOf(mine('params:member'))))
+  app.setNotFoundHandler(app.handler)
+  await t.resolves(app.ready())
+})
+
 t.test('a misspelt config.guard stops the start', async (t) => {
   const app = await buildApp(t)
   const misspelt = [

@@ -86,7 +86,9 @@ t.test('a stuck pool whose max is text gets no more than one connection more', a
   const dropped = t.rejects(write('old'), /not answering/)
   await tick(10_100)
   await dropped
-  await Promise.all([write('a'), write('b'), write('c')])
+  await pool.connect()
+  write('waits')
+  await tick(100)
   t.strictSame([pool.totalCount, pool.options.max], [2, '1'])
 })
 

@@ -69,8 +69,29 @@ t.test('the user that is given after a code is as usable as any other', async (t
     rows[0] = row
     const user = await accounts.authenticate('ada', PASSWORD, { code: (await enrol()).recovery[0] })
     user.email = 'other@example.com'
-    t.strictSame(structuredClone(user), { ...row, email: 'other@example.com' })
+    t.strictSame(structuredClone(row instanceof Entity ? { ...user } : user), { ...row, email: 'other@example.com' })
     t.same([row.email, user.greet?.(), user.constructor], ['other@example.com', row.greet?.(), row.constructor])
     t.same(amrOf(await accounts.login(user)), ['pwd', 'otp'])
   }
+})
+
+t.test('an entity that is given after a code shows what was deleted from it, and what its methods add', async (t) => {
+  class Member {
+    loadTeams() {
+      this.teams = ['blue']
+    }
+    toJSON() {
+      return { ...this }
+    }
+  }
+  const { accounts, users, enrol } = await totpApp(t)
+  const { recovery } = await enrol()
+  const { lookup } = users
+  users.lookup = async (name) => Object.assign(new Member(), await lookup(name))
+  const user = await accounts.authenticate('ada', PASSWORD, { code: recovery[0] })
+  delete user.passwordHash
+  user.loadTeams()
+  t.equal(JSON.parse(JSON.stringify(user)).passwordHash, undefined)
+  t.strictSame([user.passwordHash, { ...user }.teams], [undefined, ['blue']])
+  t.equal(Object.getPrototypeOf(user), Member.prototype)
 })

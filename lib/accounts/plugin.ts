@@ -15,6 +15,8 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
   // Two sets of users would share one space of subjects, and each could log in as the other.
   if (successors.accountCheck !== undefined) throw configError('The accounts plugin is registered twice')
   successors.accountCheck = (token) => reviewAccount(context, token)
+  const { claims, users } = context
+  if (claims !== undefined) successors.accountClaims = async (subject) => claims(await users.bySubject(subject))
 
   app.decorate('accounts', createApi(context))
   app.decorateRequest('currentUser', function (this: FastifyRequest): Promise<User | null> {

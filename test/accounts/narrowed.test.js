@@ -28,9 +28,10 @@ t.test('a narrowed login loses what its user has lost, and gains nothing', async
 
 /** The claims after one refresh for each of the answers that the `claims` function gives in turn. */
 async function claimsAfter(t, issued, answers) {
-  const { app } = await quickApp(t, { claims: () => answers.shift() })
+  let pair
+  const { app } = await quickApp(t, { claims: () => (pair === undefined ? {} : answers.shift()) })
   app.get('/:org', { config: { guard: inTenant('params:org', hasRoles('admin')) } }, app.handler)
-  let pair = await app.guard.issue({ sub: 1, ...issued })
+  pair = await app.guard.issue({ sub: 1, ...issued })
   while (answers.length > 0) pair = await app.guard.refresh(pair.refresh_token)
   return { app, token: pair.access_token, claims: claimsOf(pair.access_token) }
 }
@@ -47,6 +48,32 @@ t.test('a limited login loses tenants and lists that the claims function stops g
     t.strictSame([claims.tenants, claims.groups], [undefined, undefined])
     await assertRefused(t, app, { url: '/north', token }, 'FORBIDDEN')
   }
+})
+
+t.test('a limited login loses what its user loses before the first refresh', async (t) => {
+  const { app, rows } = await quickApp(t, { claims: (user) => user.memberships ?? {} })
+  app.get('/:org', { config: { guard: inTenant('params:org', hasRoles('admin')) } }, app.handler)
+  rows[0].memberships = { tenants: { north: ['admin'] }, groups: ['ops'], plan: 'pro' }
+  const { refresh_token } = await app.guard.issue({ sub: 1, ...rows[0].memberships, colours: ['red'] })
+  rows[0].memberships = null
+  const token = (await app.guard.refresh(refresh_token)).access_token
+  const { tenants, groups, plan, colours } = claimsOf(token)
+  t.strictSame([tenants, groups, plan, colours], [undefined, undefined, 'pro', ['red']])
+  await assertRefused(t, app, { url: '/north', token }, 'FORBIDDEN')
+})
+
+t.test('issue asks the claims function only about lists and tenants, and needs no answer', async (t) => {
+  let asked = 0
+  const { app, use } = await quickApp(t, { claims: () => Promise.reject(new Error(`down ${++asked}`)) })
+  await app.guard.issue({ sub: 1, plan: 'pro' }, { roles: ['admin'] })
+  t.equal(asked, 0)
+  for (const sub of each(t, [1, 'nobody'])) t.equal(await use(await app.guard.issue({ sub, groups: ['ops'] })), '200')
+  t.equal(asked, 1)
+})
+
+t.test('a revokeAll while issue waits for the claims function ends that login', async (t) => {
+  const { app, use } = await quickApp(t, { claims: () => app.guard.revokeAll(1).then(() => ({})) })
+  t.equal(await use(await app.guard.issue({ sub: 1, groups: ['ops'] })), '401 TOKEN_REVOKED')
 })
 
 t.test('a list shrinks to what the claims function gives, in whichever form', async (t) => {

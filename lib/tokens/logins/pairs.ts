@@ -43,7 +43,7 @@ export async function issuePair(
   service: TokenService,
   claims: unknown,
   given: IssueOptions | undefined,
-  origin: LoginOrigin = { fixed: true },
+  knownOrigin?: LoginOrigin,
   lastStep?: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
   const { settings } = service
@@ -52,6 +52,13 @@ export async function issuePair(
   const unsigned = prepareClaims(settings, claims, options)
   if (unsigned.sub === undefined) throw configError('issue() needs a sub claim')
   if (unsigned.auth_time !== undefined) throw collision('auth_time', 'is set by the plugin')
+  const subject = unsigned.sub as string
+  const origin = knownOrigin ?? {
+    fixed: true,
+    // Before the wait, so that a `revokeAll` during it ends this login.
+    since: takeIssueTime(),
+    derived: await service.successors.findDerived(subject, claims as object)
+  }
   const now = unixSeconds()
   const metadata: PairMetadata = {
     since: origin.since ?? takeIssueTime(),
@@ -64,7 +71,6 @@ export async function issuePair(
   }
   const pair = signPair(service, { ...unsigned, auth_time: origin.authTime ?? now }, metadata, 0)
   const { login: id, since, until } = metadata
-  const subject = unsigned.sub as string
   const owner = settings.listLogins ? { subject, since } : undefined
   const { value, ttl } = toEntry(firstRecord(until * 1000 + settings.toleranceMs, owner))
   await createEntry(settings.store, loginKey(id), value, ttl, 'login')

@@ -1,6 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import { isRecord, readFields } from '../../options.js'
 import { readPointer } from '../../pointer.js'
+import { askInTime } from '../../stores/deadline.js'
 import { findGrantClaim } from '../grants.js'
 import type { TokenSettings } from '../settings.js'
 import { applyChanges, inheritClaims } from '../signing/unsigned-claims.js'
@@ -27,6 +28,8 @@ export class Successors {
   readonly #settings: TokenSettings
   /** Set by the accounts plugin. */
   accountCheck: AccountCheck | undefined
+  /** Set by the accounts plugin, if the app computes claims from its users. */
+  accountClaims: ((subject: string) => Promise<object>) | undefined
 
   constructor(settings: TokenSettings) {
     this.#settings = settings
@@ -56,6 +59,28 @@ export class Successors {
     return { unsigned: applyChanges(this.#settings, successor.unsigned, changes), metadata: successor.metadata }
   }
 
+  /**
+   * Which lists and tenants of a new limited login come from the account. By the first refresh the user may have
+   * lost them all, and they would then look like the app's own.
+   */
+  async findDerived(subject: string, claims: object): Promise<string[] | undefined> {
+    const { accountClaims } = this
+    if (accountClaims === undefined) return undefined
+    const held = Object.entries(claims).filter(([name, value]) => this.#holdsGrants(name, value))
+    if (held.length === 0) return undefined
+    try {
+      const current = await askInTime('The account', this.#settings.timeoutMs, () => accountClaims(subject))
+      return derivedNames(Object.fromEntries(held.filter(([name]) => Object.hasOwn(current, name))))
+    } catch {
+      // `issue` needs no account, and each refresh asks again.
+      return undefined
+    }
+  }
+
+  #holdsGrants(name: string, value: unknown): boolean {
+    return Array.isArray(value) || name === this.#settings.layout.tenants[0]
+  }
+
   #followsAccount({ unsigned, metadata }: Successor): boolean {
     if (metadata.fixed) return false
     if (metadata.derived !== undefined) return true
@@ -82,9 +107,8 @@ export class Successors {
   #narrow({ unsigned, metadata }: Successor, account: AccountGrants, verified: VerifiedToken): Successor {
     const claims: Payload = {}
     for (const [name, held] of Object.entries(unsigned)) {
-      const holdsGrants = Array.isArray(held) || name === this.#settings.layout.tenants[0]
       // Any other claim is the app's own word, which stays for the whole login.
-      if (metadata.derived?.includes(name) || (holdsGrants && Object.hasOwn(account.claims, name))) {
+      if (metadata.derived?.includes(name) || (this.#holdsGrants(name, held) && Object.hasOwn(account.claims, name))) {
         claims[name] = overlap(held, readPointer(account.claims, [name]))
       }
     }

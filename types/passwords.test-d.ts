@@ -13,3 +13,9 @@ app.post<{ Body: { password: string } }>('/', async (request) => {
   // @ts-expect-error Node's own request is not Fastify's
   app.accounts.forRequest(request.raw)
 })
+
+is<number>()(await app.accounts.redeemToken('token', 'gift', async () => 1))
+is<User>()(await app.accounts.redeemToken('token', 'gift'))
+export const doubleForTests: Pick<typeof app.accounts, 'redeemToken'> = {
+  redeemToken: async () => ({ id: 1, passwordHash: null })
+}

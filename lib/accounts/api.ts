@@ -1,5 +1,5 @@
 import type { User } from '../../types/user.js'
-import { readFields } from '../options.js'
+import { readFields, readFunction } from '../options.js'
 import { type AnyRequest, readRequest } from '../request.js'
 import type { TokenPair } from '../tokens/index.js'
 import { type Context, forRequest } from './context.js'
@@ -68,6 +68,19 @@ export interface Accounts {
   setPassword(user: User, password: string): Promise<User>
   /** Mails a single-use link for a purpose of your own, such as an invitation. */
   sendTokenEmail(user: User, options: TokenEmailOptions): Promise<SentMail>
+  /**
+   * Uses up a token from `sendTokenEmail` for `work`, and gives its result. If `work` throws, the token works again.
+   *
+   * @example An invitation that outlives a password that is refused
+   * ```ts
+   * await app.accounts.redeemToken(token, 'invitation', (user) => app.accounts.setPassword(user, password))
+   * ```
+   */
+  redeemToken<Result>(
+    token: string,
+    purpose: string,
+    work: (user: User) => Result | PromiseLike<Result>
+  ): Promise<Result>
   /** Uses up a token from `sendTokenEmail`, and gives its user. */
   redeemToken(token: string, purpose: string): Promise<User>
   /** Mails a link to a new address, if `password` is right. It resolves alike whether or not the address is taken. */
@@ -116,7 +129,13 @@ export function createApi(context: Context, clientIp?: string): Accounts {
     },
     setPassword: async (given, password) => proofs.recordChange(given, await setPassword(context, given, password)),
     sendTokenEmail: (user, options) => sendTokenEmail(context, user, options),
-    redeemToken: async (token, purpose) => proofs.recordLink(await redeemToken(context, token, purpose)),
+    async redeemToken<Result>(token: string, purpose: string, given?: (user: User) => Result | PromiseLike<Result>) {
+      const work = readFunction(given, 'The third argument of redeemToken()')
+      return redeemToken<Result | User>(context, token, purpose, (found) => {
+        const user = proofs.recordLink(found)
+        return work === undefined ? user : work(user)
+      })
+    },
     async startEmailChange(user, password, email, options) {
       const { code } = readFields(options, 'The options of startEmailChange()', ['code'])
       return startEmailChange(context, user, { email, password, code })

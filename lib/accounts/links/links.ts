@@ -57,10 +57,15 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
   })
 }
 
-export async function redeemToken(context: Context, raw: unknown, purpose: unknown): Promise<User> {
+export async function redeemToken<T>(
+  context: Context,
+  raw: unknown,
+  purpose: unknown,
+  work: (user: User) => T | PromiseLike<T>
+): Promise<T> {
   const wanted = readText(purpose, 'purpose')
   return withLink(context, raw, 'action', async (verified, user) => {
     if (verified.claims.purpose !== wanted) throw misusedToken('The token is for another purpose')
-    return useOnce(context.tokens, verified, async () => user)
+    return useOnce(context.tokens, verified, async () => work(user))
   })
 }

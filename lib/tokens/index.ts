@@ -1,5 +1,5 @@
 // All that other folders may use of this one.
-export { takeIssueTime, unixSeconds } from './clock.js'
+export { takeCutoff, takeIssueTime, unixSeconds } from './clock.js'
 export { collision, invalidToken, missingToken, misusedToken, revokedToken } from './errors.js'
 export { DEFAULT_LAYOUT, type GrantLayout, readLayout } from './grants.js'
 export { readIdentifier } from './identifiers.js'
@@ -14,7 +14,7 @@ export { type IssueOptions, issuePair, refreshPair, type TokenPair } from './log
 export { type RenewOptions, renewToken, slideToken } from './logins/renewal.js'
 export { isCutOff } from './logins/revocations.js'
 export { undoRotation } from './logins/rotation.js'
-export { checkSingleUse, type LinkType, signSingleUse, useOnce } from './logins/single-use.js'
+export { assertUnused, checkSingleUse, type LinkType, signSingleUse, useOnce } from './logins/single-use.js'
 export { type AccountGrants, derivedNames } from './logins/successors.js'
 export { toMilliseconds } from './numeric-date.js'
 export { namespacesOf } from './providers/namespaces.js'

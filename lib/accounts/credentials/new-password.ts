@@ -1,5 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { assertClientWaits } from '../../request.js'
+import { useOnce, type VerifiedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
@@ -45,16 +46,21 @@ export async function setPassword(context: Context, given: User, password: unkno
   return replacePassword(context, subject, async () => ({ passwordHash }))
 }
 
-/** Ends every login and mailed link, and stores a new hash. `review` sees the user just before, and may throw. */
+/**
+ * Ends every login and mailed link, and stores a new hash. `review` sees the user just before, and may throw.
+ * `link` is used up last, since a store that has gone down could not make it work again.
+ */
 export function replacePassword(
   context: Context,
   subject: string,
-  review: (stored: User) => Promise<UserChanges & { passwordHash: string }>
+  review: (stored: User) => Promise<UserChanges & { passwordHash: string }>,
+  link?: VerifiedToken
 ): Promise<User> {
   return replaceCredentials(context, subject, async (stored) => {
     const changes = await review(stored)
     return async () => {
-      await context.users.update(stored, changes)
+      const update = (): Promise<void> => context.users.update(stored, changes)
+      await (link === undefined ? update() : useOnce(context.tokens, link, update))
       context.tokens.events.emit('password.changed', subject)
       if (changes.confirmed) context.tokens.events.emit('user.confirmed', subject)
       return changes

@@ -2,7 +2,7 @@
 // fails, a new password never stands beside an old login.
 import type { User } from '../../../types/user.js'
 import { digest } from '../../stores/entries.js'
-import { isCutOff, LOCAL_NAMESPACE, takeIssueTime, type VerifiedToken } from '../../tokens/index.js'
+import { isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime, type VerifiedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { factorIdOf } from '../totp/encryption.js'
 import type { UserChanges } from '../users/directory.js'
@@ -19,7 +19,7 @@ interface Replacement {
   readonly linkCutoff: number | null
   /** While it is under way: when its lock runs out. */
   readonly until?: number
-  /** Once it has failed: the cut-off that it left behind. */
+  /** The cut-off that it makes, or has left behind. */
   readonly cutoff?: number | null
 }
 
@@ -42,35 +42,35 @@ export function replaceCredentials(
 ): Promise<User> {
   const { users, tokens, log } = context
   const { store } = tokens.settings
-  const cutOff = (): Promise<void> =>
+  const cutOff = (cutoff: number): Promise<void> =>
     kept === null
-      ? tokens.revocations.cutOff([LOCAL_NAMESPACE], subject)
-      : tokens.revocations.cutOffOthers(subject, kept)
+      ? tokens.revocations.cutOff([LOCAL_NAMESPACE], subject, cutoff)
+      : tokens.revocations.cutOffOthers(subject, kept, cutoff)
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
     const write = await prepare(stored)
     const credentials = fingerprintOf(stored)
     const before = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
     const failed = await REPLACEMENT.read(store, subject)
-    const linkCutoff = failed?.credentials === credentials && failed.cutoff === before ? failed.linkCutoff : before
-    const underWay = { credentials, linkCutoff, until: Date.now() + LEASE_MS }
-    let cutoff = before
+    const linkCutoff = failed?.credentials === credentials && isLatest(failed, before) ? failed.linkCutoff : before
+    let note: Replacement = { credentials, linkCutoff, until: Date.now() + LEASE_MS, cutoff: before }
     let changes: UserChanges
     try {
-      await REPLACEMENT.write(store, subject, underWay)
-      await cutOff()
-      // Moves the clock on, so that a `revokeAll` in this same millisecond is told apart from this cut-off.
-      takeIssueTime()
-      cutoff = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
+      await REPLACEMENT.write(store, subject, note)
+      // Taken once the note stops new logins, and noted before it is made, so that links outlive an outage at any step.
+      const cutoff = takeOwnCutoff()
+      note = { ...note, cutoff: Math.max(cutoff, before ?? 0) }
+      await REPLACEMENT.write(store, subject, note)
+      await cutOff(cutoff)
       changes = await write()
     } catch (error) {
-      await Promise.allSettled([REPLACEMENT.write(store, subject, { credentials, linkCutoff, cutoff })])
+      await Promise.allSettled([REPLACEMENT.write(store, subject, { ...note, until: undefined })])
       throw error
     }
     try {
       // Again, for a write that outlasted the lock.
-      await (kept === null ? tokens.revocations.revokeAll([LOCAL_NAMESPACE], subject) : cutOff())
-      await REPLACEMENT.remove(store, subject, underWay)
+      await (kept === null ? tokens.revocations.revokeAll([LOCAL_NAMESPACE], subject) : cutOff(takeOwnCutoff()))
+      await REPLACEMENT.remove(store, subject, note)
     } catch (err) {
       log.warn({ err }, "The store failed after a user's credentials were replaced. The earlier logins have ended")
     }
@@ -95,10 +95,22 @@ export async function isLinkSpared({ users, tokens }: Context, link: VerifiedTok
   if (subject === null) return false
   const note = await REPLACEMENT.read(store, subject)
   if (note === null || isCutOff(since, note.linkCutoff)) return false
-  if (!isUnderWay(note) && note.cutoff !== (await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject))) return false
+  if (!isUnderWay(note) && !isLatest(note, await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject))) return false
   return note.credentials === fingerprintOf(await users.bySubject(subject))
 }
 
 function isUnderWay(note: Replacement | null): boolean {
   return (note?.until ?? 0) > Date.now()
+}
+
+/** Whether nothing has cut the user off since that replacement. */
+function isLatest(note: Replacement, cutoff: number | null): boolean {
+  return (cutoff ?? 0) <= (note.cutoff ?? 0)
+}
+
+function takeOwnCutoff(): number {
+  const cutoff = takeCutoff()
+  // Moves the clock on, so that a `revokeAll` in this same millisecond is told apart from this cut-off.
+  takeIssueTime()
+  return cutoff
 }

@@ -2,6 +2,7 @@ import type { User } from '../../../types/user.js'
 import { noteToken } from '../../guard/enforce/refusal-events.js'
 import { readText } from '../../options.js'
 import {
+  assertUnused,
   checkSingleUse,
   type LinkType,
   misusedToken,
@@ -15,6 +16,7 @@ import { isLinkSpared } from '../credentials/replacement.js'
 import { isForMailbox } from '../mail/mailbox.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
+import type { UserChanges } from '../users/directory.js'
 import { assertActive, isConfirmed, subjectOf } from '../users/rows.js'
 
 /** Makes every check on a mailed token and its user, without using it up, and then runs `work`. */
@@ -47,13 +49,14 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
   return withLink(context, raw, 'reset', async (verified, user) => {
     const password = await context.passwords.check(given, user)
     const passwordHash = await admit(context, () => computeHash(password, context.request))
-    return useOnce(context.tokens, verified, () =>
-      replacePassword(context, subjectOf(user), async (stored) => {
-        await assertLinkFits(context, verified, stored)
-        // An app that keeps no such flag is not asked to store one.
-        return isConfirmed(stored) ? { passwordHash } : { passwordHash, confirmed: true }
-      })
-    )
+    const review = async (stored: User): Promise<UserChanges & { passwordHash: string }> => {
+      // Again, so that the loser of a race ends no login of the winner's.
+      await assertUnused(context.tokens, verified)
+      await assertLinkFits(context, verified, stored)
+      // An app that keeps no such flag is not asked to store one.
+      return isConfirmed(stored) ? { passwordHash } : { passwordHash, confirmed: true }
+    }
+    return replacePassword(context, subjectOf(user), review, verified)
   })
 }
 

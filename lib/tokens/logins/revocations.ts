@@ -4,7 +4,7 @@ import { askInTime } from '../../stores/deadline.js'
 import { entryKey, entryName, ttlUntil, updateEntry } from '../../stores/entries.js'
 import { type Shortcuts, shortcutsOf } from '../../stores/memory.js'
 import type { MaybePromise } from '../../stores/store.js'
-import { takeCutoff, takeIssueTime } from '../clock.js'
+import { takeCutoff } from '../clock.js'
 import { revokedToken } from '../errors.js'
 import type { TokenSettings } from '../settings.js'
 import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
@@ -66,20 +66,16 @@ export class Revocations {
   }
 
   /** `revokeAll` without its event. The entry stays for good, as a token may never expire. */
-  async cutOff(namespaces: readonly string[], subject: string): Promise<void> {
-    const cutoff = takeCutoff()
+  async cutOff(namespaces: readonly string[], subject: string, cutoff = takeCutoff()): Promise<void> {
     const keys = namespaces.map((namespace) => entryKey('cutoff', namespace, subject))
     await Promise.all(keys.map((key) => this.#raise(key, cutoff, Number.POSITIVE_INFINITY)))
   }
 
   /** As `cutOff` for one of the app's subjects, but the login of `kept` goes on, unless something else has ended it. */
-  async cutOffOthers(subject: string, kept: VerifiedToken): Promise<void> {
+  async cutOffOthers(subject: string, kept: VerifiedToken, cutoff: number): Promise<void> {
     const { store } = this.#settings
     const [revokedKey, cutoffKey] = [kept.storeKeys[0], entryKey('cutoff', LOCAL_NAMESPACE, subject)]
     const [revoked = null, before = null] = await store.get([revokedKey, cutoffKey])
-    const cutoff = takeCutoff()
-    // Moves the clock on, so that a `revokeAll` in this same millisecond raises the cut-off.
-    takeIssueTime()
     const mayKeep = !isEnded(kept.since, revoked, before) && cutoff > Number(before)
     // Either swap is lost to whoever ends that login meanwhile.
     if (mayKeep && (await store.swap(cutoffKey, before, String(cutoff), Number.POSITIVE_INFINITY))) {

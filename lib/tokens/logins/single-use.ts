@@ -39,9 +39,13 @@ export async function checkSingleUse(
 ): Promise<VerifiedToken> {
   const verified = await verifyLink(service, raw, type, isSpared)
   if (!verified.isLocal) throw misusedToken("A provider's token cannot be used here")
-  const [state = null] = await service.settings.store.get([linkKey(verified.familyId)])
-  if (state !== unusedState(verified)) throw usedUp()
+  await assertUnused(service, verified)
   return verified
+}
+
+export async function assertUnused({ settings }: TokenService, verified: VerifiedToken): Promise<void> {
+  const [state = null] = await settings.store.get([linkKey(verified.familyId)])
+  if (state !== unusedState(verified)) throw usedUp()
 }
 
 async function verifyLink(

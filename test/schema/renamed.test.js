@@ -128,3 +128,32 @@ t.test("a rule never takes a header under a renamed field's name for the field",
     t.equal(await ask({ 'x-shop': 'north' }), 200)
   }
 })
+
+t.test('with attachValidation, a rule does not read a renamed field from a part that stayed raw', async (t) => {
+  const shop = s.object({ shopId: s.string({ key: 'x-shop' }), name: s.string() })
+  const body = s.object({ n: s.int(), list: s.array(shop) })
+  const schema = { params: s.object({ shopId: s.string({ key: 'id' }) }), querystring: shop, headers: shop }
+  const wanted = {
+    'params:shopId': 200,
+    'query:name': 200,
+    'body:list/0/name': 200,
+    'query:shopId': 403,
+    'headers:shopId': 403,
+    'body:list/0/shopId': 403
+  }
+  const app = await buildApp(t)
+  let runs = 0
+  const paths = Object.keys(wanted)
+  for (const [index, path] of paths.entries()) {
+    const content = { 'application/json': { schema: body } }
+    const options = { attachValidation: true, config: { guard: matchValue('jwt:shop', path) } }
+    app.post(`/${index}/:id`, { ...options, schema: { ...schema, body: { content } } }, async () => ++runs)
+  }
+  const sent = { shopId: 'north', name: 'north', 'x-shop': 'south' }
+  const headers = { ...sent, ...bearer(app.guard.sign({ sub: 'ann', shop: 'north' })) }
+  for (const [index, path] of each(t, [...paths.entries()])) {
+    runs = 0
+    const request = { method: 'POST', url: `/${index}/north`, query: sent, headers, payload: { n: 'x', list: [sent] } }
+    t.strictSame([(await app.inject(request)).statusCode, runs], [wanted[path], Number(wanted[path] === 200)])
+  }
+})

@@ -8,6 +8,7 @@ import { findLoading, type ResourceDefinition } from '../loading.js'
 import { ResourcePath } from '../rule.js'
 import { type CompiledPath, Reads, type RequestPart } from '../tree.js'
 import { readClaim, readField, UNREAD } from './read-field.js'
+import { unlessRaw } from './unvalidated.js'
 
 type Read = CompiledPath['read']
 
@@ -41,7 +42,7 @@ export function compilePath(path: unknown): CompiledPath {
   const pointer = parsePointer(path.slice(colon + 1), `the path "${path}"`)
   if (part === undefined) return { words: path, reads: 0, read: claimReader(pointer), claim: pointer[0] }
   const field = { part, pointer, hasFlaskName: source !== part }
-  return { words: path, reads: Reads[part], read: READERS[part](pointer), field }
+  return { words: path, reads: Reads[part], read: unlessRaw(part, pointer, READERS[part](pointer)), field }
 }
 
 /** The resource itself, or the field at `pointerText`. */

@@ -40,20 +40,25 @@ async function byHand(app, { secret, algorithm }, cache, isRevoked) {
   app.get(ROUTE, { onRequest }, showUser)
 }
 
+// On the library's own class: the plugin does not batch a subclass, or a pool with an `acquire` listener.
+function countCalls(prototype, method, usage) {
+  const original = prototype[method]
+  prototype[method] = function countCall(...args) {
+    usage.databaseCalls++
+    return original.apply(this, args)
+  }
+}
+
 async function openRedis(url, usage, options = {}) {
   const { Redis } = await import('ioredis')
-  // On the class itself: the plugin takes a subclass for a wrapper, and would not batch it.
-  const { sendCommand } = Redis.prototype
-  Redis.prototype.sendCommand = function countCommand(command, stream) {
-    usage.databaseCalls++
-    return sendCommand.call(this, command, stream)
-  }
+  countCalls(Redis.prototype, 'sendCommand', usage)
   return new Redis(url, options)
 }
 
 async function openPool(connectionString, usage) {
   const { default: pg } = await import('pg')
-  return new pg.Pool({ connectionString }).on('acquire', () => usage.databaseCalls++)
+  countCalls(pg.Client.prototype, 'query', usage)
+  return new pg.Pool({ connectionString })
 }
 
 async function onPostgres(app, { keys, postgres }, usage, options) {

@@ -14,12 +14,12 @@ const lowest = packagesFor('')
 const fastify = `fastify@${JSON.parse(readFileSync('package.json', 'utf8')).peerDependencies.fastify.slice(1)}`
 if (!lowest.includes(fastify)) throw new Error(`docs/toolchains.md must name ${fastify}, as package.json does`)
 
-const services = (...names) => ['--jobs', '1', ...names.map((name) => `test/services/${name}.test.js`)]
+const services = (...names) => ['--jobs=1', ...names.map((name) => `test/services/${name}.test.js`)]
 // Not Movie Night, which is an app with versions of its own.
-const LIBRARY = ['accounts', 'guard', 'rules', 'schema', 'stores', 'tokens', 'events.test.js', 'guest.test.js']
+const LIBRARY = ['accounts', 'guard', 'schema', 'stores', 'tokens']
 const ON_CLUSTERS = ['healing', 'lost-replies', 'redis-cluster']
 const RUNS = [
-  [lowest, LIBRARY.map((name) => `test/${name}`)],
+  [lowest, LIBRARY.map((name) => `test/suites/${name}.js`)],
   [lowest, services(...ON_CLUSTERS, 'logins', 'postgres-store', 'processes', 'redis-store')],
   [packagesFor(', for a cluster'), services(...ON_CLUSTERS)]
 ]
@@ -32,7 +32,7 @@ try {
   for (const [packages, args] of RUNS) {
     console.log(`# ${packages.join(' ')}`)
     execFileSync('npm', ['install', ...flags, ...packages], { cwd: copy, stdio: 'inherit' })
-    const { status } = spawnSync(process.execPath, ['scripts/test.js', ...args], { cwd: copy, stdio: 'inherit' })
+    const { status } = spawnSync('npx', ['tap', ...args], { cwd: copy, stdio: 'inherit' })
     if (status !== 0) process.exitCode = 1
   }
 } finally {

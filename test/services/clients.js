@@ -23,7 +23,7 @@ export const clusterClients = {
 // test:lowest runs a second time with version 5, the first whose cluster the store takes.
 if (!('withTypeMapping' in createClient())) {
   delete clusterClients.redis
-  console.log('# A cluster of redis 4 is not supported, and is left out')
+  t.test('a cluster of redis 4', { skip: 'the store refuses it' })
 }
 
 function mapAddresses(nodes, proxies) {

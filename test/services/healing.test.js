@@ -12,6 +12,7 @@ import { closeAfter, clusterClients } from './clients.js'
 import { startProxy } from './proxy.js'
 
 const PROMISED_MS = 30_000
+const canDropHandshake = '_resetDesyncedConnection' in createClient()
 const [redis, postgres, cluster] = await Promise.all([startRedis(), startPostgres(), startRedisCluster()])
 t.teardown(() => Promise.all([redis.close(), postgres.close(), cluster.close()]))
 
@@ -79,11 +80,8 @@ t.jobs = 20
 
 for (const [name, setUp] of Object.entries(setups)) {
   for (const [fault, cause] of Object.entries(faults)) {
-    if (/\bredis/.test(name) && fault.includes('handshake') && !('_resetDesyncedConnection' in createClient())) {
-      t.comment(`Left out, as the manual says of this version: ${name} after ${fault}`)
-      continue
-    }
-    t.test(`service returns on ${name} after ${fault}`, async (t) => {
+    const cannotHeal = /\bredis/.test(name) && fault.includes('handshake') && !canDropHandshake
+    t.test(`service returns on ${name} after ${fault}`, { skip: cannotHeal && 'it needs redis 6.4' }, async (t) => {
       const { proxies, store } = await setUp(t)
       await assertHeals(t, store, (knock) => cause(proxies, knock))
     })

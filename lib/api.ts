@@ -1,6 +1,9 @@
 import type { FastifyReply } from 'fastify'
 import type { Gatehouse } from '../types/gatehouse.js'
-import { configError } from './errors.js'
+import { configError } from './common/errors.js'
+import { isRecord, readBoolean, readChoice, readFields } from './common/options.js'
+import type { MaybePromise } from './common/promises.js'
+import { readRequest } from './common/request.js'
 import type { Enforcement } from './guard/enforce/enforcement.js'
 import { allows, enforce } from './guard/enforce/on-demand.js'
 import type { Protector } from './guard/enforce/protect.js'
@@ -11,10 +14,7 @@ import { type RouteReport, reportRoutes } from './guard/report/routes.js'
 import type { GuardSettings } from './guard/settings.js'
 import { clearCookies, setCookies } from './guard/transport/cookies.js'
 import { readToken } from './guard/transport/read-token.js'
-import { isRecord, readBoolean, readChoice, readFields } from './options.js'
-import { readRequest } from './request.js'
 import { permissionsOfRoles } from './rules/permissions.js'
-import type { MaybePromise } from './stores/store.js'
 import {
   endLogin,
   type GrantLayout,

@@ -1,8 +1,8 @@
+import type { AnyRequest } from '../lib/common/request.js'
 import type { GuardHook } from '../lib/guard/enforce/protect.js'
 import type { Guard, TokenGuard } from '../lib/guard/guard.js'
 import type { Access } from '../lib/guard/report/access.js'
 import type { RouteReport } from '../lib/guard/report/routes.js'
-import type { AnyRequest } from '../lib/request.js'
 import type { Caller } from '../lib/rules/forecast.js'
 import type { RuleInput } from '../lib/rules/rule.js'
 import type {

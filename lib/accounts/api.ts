@@ -1,6 +1,6 @@
 import type { User } from '../../types/user.js'
-import { readFields, readFunction } from '../options.js'
-import { type AnyRequest, readRequest } from '../request.js'
+import { readFields, readFunction } from '../common/options.js'
+import { type AnyRequest, readRequest } from '../common/request.js'
 import type { TokenPair } from '../tokens/index.js'
 import { type Context, forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'

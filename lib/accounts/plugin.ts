@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { User } from '../../types/user.js'
-import { configError } from '../errors.js'
+import { configError } from '../common/errors.js'
 import { missingToken } from '../tokens/index.js'
 import { createApi } from './api.js'
 import { type AccountsOptions, createContext } from './context.js'

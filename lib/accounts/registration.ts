@@ -1,6 +1,6 @@
 import type { User } from '../../types/user.js'
-import { configError, GatehouseError } from '../errors.js'
-import { isRecord } from '../options.js'
+import { configError, GatehouseError } from '../common/errors.js'
+import { isRecord } from '../common/options.js'
 import { SchemaError } from '../schema/schema-error.js'
 import type { Context } from './context.js'
 import { contest, isContested } from './links/confirmation.js'

@@ -1,11 +1,11 @@
 import type { FastifyRequest } from 'fastify'
 import type { User } from '../../types/user.js'
-import { cached } from '../cached.js'
-import type { Duration } from '../duration.js'
-import { configError } from '../errors.js'
+import { cached } from '../common/cached.js'
+import type { Duration } from '../common/duration.js'
+import { configError } from '../common/errors.js'
+import { type Fields, isRecord, readBoolean, readFields } from '../common/options.js'
 import { type Authentication, firstAuthentication } from '../guard/enforce/authentication.js'
 import { toHeaderValue } from '../guard/transport/locations.js'
-import { type Fields, isRecord, readBoolean, readFields } from '../options.js'
 import {
   type AccountGrants,
   collision,

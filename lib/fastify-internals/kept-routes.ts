@@ -4,7 +4,7 @@
  * plugin loaded. A guard's own hooks never rest on this.
  */
 import type { FastifyInstance, FastifySchema } from 'fastify'
-import { isRecord } from '../options.js'
+import { isRecord } from '../common/options.js'
 
 /** The `config` of a route, which Fastify completes with its method and pattern. */
 export interface RouteConfig {

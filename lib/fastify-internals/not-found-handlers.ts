@@ -5,7 +5,7 @@
  * that handler's `protect` hooks on `onRequest` and `preValidation`. Its `config.guard` holds all the same.
  */
 import type { FastifyInstance } from 'fastify'
-import { isRecord } from '../options.js'
+import { isRecord } from '../common/options.js'
 import { isKeptRoute, type KeptRoute } from './kept-routes.js'
 import { findSymbol, listScopes, rootOf } from './scopes.js'
 

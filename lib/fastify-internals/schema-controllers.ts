@@ -5,7 +5,7 @@
  * Without it: a route with an s schema stops the start, and so does Ajv's strict mode for one of our keywords.
  */
 import type { FastifyInstance } from 'fastify'
-import { configError } from '../errors.js'
+import { configError } from '../common/errors.js'
 import { findSymbol, listScopes } from './scopes.js'
 
 export type Compiler = (route: { schema: unknown; httpPart?: string | null; contentType?: string }) => unknown

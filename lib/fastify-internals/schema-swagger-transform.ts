@@ -4,7 +4,7 @@
  * Without it: `app.swagger()` throws where that transform, such as Zod's, takes no JSON Schema.
  */
 import type { RouteOptions } from 'fastify'
-import { isRecord } from '../options.js'
+import { isRecord } from '../common/options.js'
 
 interface TransformInput {
   schema: unknown

@@ -1,5 +1,5 @@
-import { configError, GatehouseError } from '../errors.js'
-import { isPlainObject, readBoolean, readChoice, readFields } from '../options.js'
+import { configError, GatehouseError } from '../common/errors.js'
+import { isPlainObject, readBoolean, readChoice, readFields } from '../common/options.js'
 import { compileRule } from '../rules/compile.js'
 import type { RuleInput } from '../rules/rule.js'
 import type { Tree } from '../rules/tree.js'

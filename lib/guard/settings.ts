@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { readBoolean, readList, readText } from '../options.js'
+import { configError } from '../common/errors.js'
+import { readBoolean, readList, readText } from '../common/options.js'
 import { type Permissions, type PermissionsOption, readPermissions } from '../rules/permissions.js'
 import { type CookieOptions, type CookieSettings, readCookieSettings } from './transport/cookies.js'
 import { readTrustedOrigins, type TrustedOrigins } from './transport/cross-site.js'

@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { readFields, readText } from '../options.js'
+import { configError } from '../common/errors.js'
+import { readFields, readText } from '../common/options.js'
 import { compileCallback } from './leaves/callbacks.js'
 import { compileHasClaims, compileIsFresh } from './leaves/claims.js'
 import { compilePermission, compileRole, compileScope } from './leaves/grants.js'

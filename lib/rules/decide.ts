@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../stores/store.js'
+import type { MaybePromise } from '../common/promises.js'
 import {
   FAIL,
   type Facts,

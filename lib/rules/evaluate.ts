@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { type Fields, isRecord, readFields } from '../options.js'
+import { configError } from '../common/errors.js'
+import { type Fields, isRecord, readFields } from '../common/options.js'
 import {
   DEFAULT_LAYOUT,
   readIdentifier,

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { configError } from '../errors.js'
-import { isRecord, readFields, readList, readText } from '../options.js'
+import { configError } from '../common/errors.js'
+import { isRecord, readFields, readList, readText } from '../common/options.js'
 import { type GrantLayout, readIdentifier, TokenData } from '../tokens/index.js'
 import { createFacts, type Facts, type Forecast, type Tree } from './tree.js'
 

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { FastifyRequest } from 'fastify'
-import { GatehouseError } from '../errors.js'
+import { GatehouseError } from '../common/errors.js'
 import type { Token } from '../tokens/index.js'
 
 export interface ResourceDefinition {

@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { isPlainObject, readList, readText } from '../options.js'
+import { configError } from '../common/errors.js'
+import { isPlainObject, readList, readText } from '../common/options.js'
 
 /** What each role may do. */
 export type PermissionsOption = Readonly<Record<string, readonly string[]>>

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Duration } from '../duration.js'
+import type { Duration } from '../common/duration.js'
 import type { Token } from '../tokens/index.js'
 import type { ResourceDefinition } from './loading.js'
 

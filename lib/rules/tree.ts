@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Pointer } from '../pointer.js'
+import type { Pointer } from '../common/pointer.js'
 import type { TokenData } from '../tokens/index.js'
 import type { ResourceDefinition } from './loading.js'
 

@@ -1,4 +1,4 @@
-import { isPlainObject } from '../options.js'
+import { isPlainObject } from '../common/options.js'
 import { fieldsOf } from './fields.js'
 import { baseWithin, indexSchemas, type Located, SchemaGraph } from './refs.js'
 import { callbacksOf, rulesOf, specOf } from './spec.js'

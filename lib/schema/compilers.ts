@@ -1,4 +1,4 @@
-import { cached } from '../cached.js'
+import { cached } from '../common/cached.js'
 import { guardContentMap } from '../fastify-internals/schema-content-types.js'
 import type { Adapter, Compiler, Serialize, ServerOptions } from '../fastify-internals/schema-controllers.js'
 import { AjvPool, isJson, withKeywords } from './ajv.js'

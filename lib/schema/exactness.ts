@@ -1,4 +1,4 @@
-import { isPlainObject } from '../options.js'
+import { isPlainObject } from '../common/options.js'
 import { fromSegment } from './issues.js'
 import { keywordsIn } from './keywords/ajv-keywords.js'
 import { mapSubschemas } from './refs.js'

@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { isRecord } from '../options.js'
+import { configError } from '../common/errors.js'
+import { isRecord } from '../common/options.js'
 import { type Field, fillsIn, specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 

@@ -1,5 +1,5 @@
+import { isPlainObject } from '../common/options.js'
 import type { ApiDocument } from '../fastify-internals/swagger-document.js'
-import { isPlainObject } from '../options.js'
 import { type Resolve, resolverOf, withoutGuesses } from './exactness.js'
 import { requiredOf, toField, typesOf } from './fields.js'
 import { keywordsIn } from './keywords/ajv-keywords.js'

@@ -1,6 +1,6 @@
 import { unescape as unescapeUri } from 'node:querystring'
-import { configError } from '../errors.js'
-import { isPlainObject } from '../options.js'
+import { configError } from '../common/errors.js'
+import { isPlainObject } from '../common/options.js'
 import { fromSegment } from './issues.js'
 import { assertUnrefined, rulesOf, specOf } from './spec.js'
 import { type Dictionary, get, mapValues, omit } from './values.js'

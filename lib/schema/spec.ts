@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { isPlainObject, isRecord } from '../options.js'
+import { configError } from '../common/errors.js'
+import { isPlainObject, isRecord } from '../common/options.js'
 import type { Assertion, Refusal } from './issues.js'
 import type { Dictionary } from './values.js'
 

@@ -1,5 +1,5 @@
-import { cached } from '../cached.js'
-import { isRecord } from '../options.js'
+import { cached } from '../common/cached.js'
+import { isRecord } from '../common/options.js'
 
 export type Dictionary = Record<string, unknown>
 

@@ -1,7 +1,7 @@
 // Who may be batched. A joined read runs in the async context of one of its requests, so whatever could pick its
 // database by the current request must be asked by each request itself.
 import { types } from 'node:util'
-import { configError } from '../errors.js'
+import { configError } from '../common/errors.js'
 import type { Store } from './store.js'
 
 /** What the store asks for; 1 if it asks for nothing. A Proxy may be passing on the wish of another store. */

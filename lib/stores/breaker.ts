@@ -1,6 +1,5 @@
-import { isThenable } from '../promises.js'
+import { isThenable, type MaybePromise } from '../common/promises.js'
 import { NotSentError } from './backpressure.js'
-import type { MaybePromise } from './store.js'
 
 const MOST_UNANSWERED_CALLS = 1000
 const TRIAL_INTERVAL_MS = 1000

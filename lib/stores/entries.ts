@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
-import { unavailable } from './deadline.js'
-import type { MaybePromise, Store } from './store.js'
+import { unavailable } from '../common/deadline.js'
+import type { MaybePromise } from '../common/promises.js'
+import type { Store } from './store.js'
 
 type EntryKind = 'revoked' | 'cutoff' | 'login' | 'logins' | 'link' | 'count' | 'lock' | 'account' | 'pending' | 'used'
 

@@ -1,4 +1,4 @@
-import { readFields } from '../options.js'
+import { readFields } from '../common/options.js'
 import { checkAmount, checkTtl, parseWhole } from './checks.js'
 import { NameFilter } from './name-filter.js'
 import type { Count, Store } from './store.js'

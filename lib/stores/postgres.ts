@@ -1,4 +1,4 @@
-import { readBoolean, readFields } from '../options.js'
+import { readBoolean, readFields } from '../common/options.js'
 import { Backpressure } from './backpressure.js'
 import { askForBatches } from './batching.js'
 import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'

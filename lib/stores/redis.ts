@@ -1,5 +1,5 @@
-import { configError } from '../errors.js'
-import { readFields } from '../options.js'
+import { configError } from '../common/errors.js'
+import { readFields } from '../common/options.js'
 import { askForBatches } from './batching.js'
 import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
 import { hasHashTag, keyByKey, togetherUnlessMoving } from './redis/cluster.js'

@@ -1,5 +1,4 @@
-/** A value, now or later. */
-export type MaybePromise<T> = T | Promise<T>
+import type { MaybePromise } from '../common/promises.js'
 
 /** What checking one token reads at most, and so what any store must take. */
 export const KEYS_PER_CHECK = 3

@@ -1,10 +1,11 @@
+import { askInTime, failed, timedOut } from '../common/deadline.js'
+import type { MaybePromise } from '../common/promises.js'
 import { ReadBatcher, type Values } from './batch.js'
 import { keysPerReadOf } from './batching.js'
 import { CircuitBreaker } from './breaker.js'
 import { areValues, malformedAnswer } from './checks.js'
-import { askInTime, failed, timedOut } from './deadline.js'
 import { isMemoryStore } from './memory.js'
-import { KEYS_PER_CHECK, type MaybePromise, type Store } from './store.js'
+import { KEYS_PER_CHECK, type Store } from './store.js'
 
 const WHO = 'The token store'
 

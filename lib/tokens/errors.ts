@@ -1,4 +1,4 @@
-import { GatehouseError } from '../errors.js'
+import { GatehouseError } from '../common/errors.js'
 
 export function invalidToken(problem: string): GatehouseError {
   return new GatehouseError('GATEHOUSE_TOKEN_INVALID', `The token ${problem}`)

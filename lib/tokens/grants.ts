@@ -1,5 +1,5 @@
-import { type Fields, isRecord, readFields, readOneOrMore } from '../options.js'
-import { type Pointer, parsePointer, readPointer } from '../pointer.js'
+import { type Fields, isRecord, readFields, readOneOrMore } from '../common/options.js'
+import { type Pointer, parsePointer, readPointer } from '../common/pointer.js'
 
 /** A JSON Pointer to a list of names, or `{ keysOf }` with a pointer to an object whose keys are the names. */
 export type GrantClaimOption = string | { readonly keysOf: string }

@@ -1,6 +1,6 @@
-import { isRecord } from '../options.js'
-import { type Pointer, readPointer } from '../pointer.js'
-import { hexIdOf } from '../spellings.js'
+import { isRecord } from '../common/options.js'
+import { type Pointer, readPointer } from '../common/pointer.js'
+import { hexIdOf } from '../common/spellings.js'
 
 const SUB: Pointer = ['sub']
 const ID: Pointer = ['id']

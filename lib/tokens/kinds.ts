@@ -1,4 +1,4 @@
-import { isRecord } from '../options.js'
+import { isRecord } from '../common/options.js'
 
 /** What a token is for. Only `access` opens a route, unless the guard asks for `refresh`. */
 export type TokenType = 'access' | 'refresh' | 'registration' | 'reset' | 'action' | 'id'

@@ -1,5 +1,5 @@
 import type { Claims } from '../../types/claims.js'
-import { type Pointer, readPointer } from '../pointer.js'
+import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantLayout, readGrants } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
 import { readType, type TokenKind, type TokenType } from './kinds.js'

@@ -1,4 +1,4 @@
-import { type Pointer, readPointer } from '../pointer.js'
+import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantClaim, holdsGrants } from './grants.js'
 
 /** What a token's scope or role claims may hold beyond the names that were read. It grants nothing. */

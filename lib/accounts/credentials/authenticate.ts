@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
-import { GatehouseError } from '../../errors.js'
-import { assertClientWaits, ClientGoneError } from '../../request.js'
+import { GatehouseError } from '../../common/errors.js'
+import { assertClientWaits, ClientGoneError } from '../../common/request.js'
 import type { Context } from '../context.js'
 import { toAddress } from '../mail/address.js'
 import { computeHash, isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'

@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { GatehouseError } from '../../errors.js'
+import { GatehouseError } from '../../common/errors.js'
 import type { Context } from '../context.js'
 import { checkSecondFactor, NO_FACTOR } from '../totp/check.js'
 import { demandedFactorOf } from '../totp/encryption.js'

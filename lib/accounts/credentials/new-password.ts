@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { assertClientWaits } from '../../request.js'
+import { assertClientWaits } from '../../common/request.js'
 import { useOnce, type VerifiedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'

@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
-import { configError, GatehouseError } from '../../errors.js'
-import { readBoolean, readFunction, readInteger } from '../../options.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { readBoolean, readFunction, readInteger } from '../../common/options.js'
 import { loadCommonPasswordCheck } from '../passwords/common.js'
 import { assertPasswordLength } from '../passwords/passwords.js'
 

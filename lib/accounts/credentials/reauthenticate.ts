@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { assertClientWaits } from '../../request.js'
+import { assertClientWaits } from '../../common/request.js'
 import type { Token } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { opensHash } from '../passwords/passwords.js'

@@ -1,4 +1,4 @@
-import { GatehouseError } from '../../errors.js'
+import { GatehouseError } from '../../common/errors.js'
 import type { Context } from '../context.js'
 
 const REFUSALS = {

@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { GatehouseError } from '../../errors.js'
+import { GatehouseError } from '../../common/errors.js'
 import { useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { checkCurrentPassword } from '../credentials/reauthenticate.js'

@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { configError, GatehouseError } from '../../errors.js'
+import { configError, GatehouseError } from '../../common/errors.js'
 import {
   misusedToken,
   peek,

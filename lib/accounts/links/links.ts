@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
+import { readText } from '../../common/options.js'
 import { noteToken } from '../../guard/enforce/refusal-events.js'
-import { readText } from '../../options.js'
 import {
   assertUnused,
   checkSingleUse,

@@ -1,7 +1,7 @@
 import type { FastifyBaseLogger } from 'fastify'
-import { busyError, GatehouseError } from '../../errors.js'
-import type { Events } from '../../events.js'
-import { askInTime, unavailable } from '../../stores/deadline.js'
+import { askInTime, unavailable } from '../../common/deadline.js'
+import { busyError, GatehouseError } from '../../common/errors.js'
+import type { Events } from '../../common/events.js'
 import type { MailSettings, Message } from './settings.js'
 import { isBadRecipient } from './smtp-replies.js'
 

@@ -1,6 +1,6 @@
-import { type Duration, readLifespan, readTimeoutMs } from '../../duration.js'
-import { configError } from '../../errors.js'
-import { type Fields, readFields, readFunction, readText, readUrl } from '../../options.js'
+import { type Duration, readLifespan, readTimeoutMs } from '../../common/duration.js'
+import { configError } from '../../common/errors.js'
+import { type Fields, readFields, readFunction, readText, readUrl } from '../../common/options.js'
 import { CHANGE_EMAIL, CONFIRM, EMAIL_CHANGED, EXISTING, RESET } from './stock.js'
 import type { NoticeData, Template } from './templates.js'
 

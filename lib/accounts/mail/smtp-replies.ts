@@ -1,4 +1,4 @@
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 
 // RFC 3463: no such mailbox or domain, bad syntax, ambiguous, moved, disabled, full. RFC 7505: the domain takes no mail.
 const RECIPIENT_STATUS = /^\d{3}[ -]5\.(1\.([1-46]|10)|2\.[12])\b/

@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { readFields, readText } from '../../options.js'
+import { readFields, readText } from '../../common/options.js'
 
 /** What a template has to work with. */
 export interface TemplateData {

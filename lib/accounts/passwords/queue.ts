@@ -1,8 +1,8 @@
 // The thread pool belongs to the process, and `hashPassword` works without any app. So this state is the module's:
 // a queue for each app would let two of them fill the pool together.
 import { availableParallelism } from 'node:os'
-import { busyError } from '../../errors.js'
-import { type AnyRequest, assertClientWaits, hasClientGone } from '../../request.js'
+import { busyError } from '../../common/errors.js'
+import { type AnyRequest, assertClientWaits, hasClientGone } from '../../common/request.js'
 
 export const DEFAULT_MAX_PENDING = 256
 

@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import { decode, decodeFormField, encodingOf } from './decoding.js'
 

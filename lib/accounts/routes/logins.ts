@@ -1,5 +1,5 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
-import { GatehouseError } from '../../errors.js'
+import { GatehouseError } from '../../common/errors.js'
 import { firstAuthentication } from '../../guard/enforce/authentication.js'
 import { clearCookies } from '../../guard/transport/cookies.js'
 import { stopSliding } from '../../guard/transport/sliding.js'

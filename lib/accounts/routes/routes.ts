@@ -1,5 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import type { CookieSettings } from '../../guard/transport/cookies.js'
 import { checkCrossSite } from '../../guard/transport/cross-site.js'
 import { acceptAnyBody } from './bodies.js'

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { readBoolean, readFields } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { readBoolean, readFields } from '../../common/options.js'
 import type { TokenService } from '../../tokens/index.js'
 import type { MailSettings } from '../mail/settings.js'
 import type { Directory } from '../users/directory.js'

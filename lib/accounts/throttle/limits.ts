@@ -1,5 +1,5 @@
-import { type Duration, readPositiveDuration } from '../../duration.js'
-import { readFields, readInteger } from '../../options.js'
+import { type Duration, readPositiveDuration } from '../../common/duration.js'
+import { readFields, readInteger } from '../../common/options.js'
 
 /** How much is allowed in one `window`. */
 export interface ThrottleOptions {

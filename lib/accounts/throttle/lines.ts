@@ -1,5 +1,5 @@
-import { GatehouseError } from '../../errors.js'
-import { ClientGoneError } from '../../request.js'
+import { GatehouseError } from '../../common/errors.js'
+import { ClientGoneError } from '../../common/request.js'
 
 interface Line {
   last: Promise<unknown>

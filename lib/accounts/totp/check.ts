@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import type { Context } from '../context.js'
 import type { Proof } from '../credentials/proofs.js'
 import { refusal } from '../credentials/refusals.js'

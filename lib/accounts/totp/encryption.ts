@@ -1,7 +1,7 @@
 // The text in a user's `totp` field: gatehouse-totp.1.<id>.<nonce, ciphertext and tag>
 import { createCipheriv, createDecipheriv, randomBytes } from 'node:crypto'
 import type { User } from '../../../types/user.js'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { fromBytes, subjectOf } from '../users/rows.js'
 import type { TotpSettings } from './settings.js'
 

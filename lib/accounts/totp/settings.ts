@@ -1,6 +1,6 @@
 import { hkdfSync } from 'node:crypto'
-import { configError } from '../../errors.js'
-import { readFields, readOneOrMore, readText } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { readFields, readOneOrMore, readText } from '../../common/options.js'
 
 type Key = string | Uint8Array
 

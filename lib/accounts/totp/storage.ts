@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
-import { configError } from '../../errors.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { configError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import type { Context } from '../context.js'
 import { withUserLock } from '../users/lock.js'
 import { reloadUser } from '../users/reload.js'

@@ -1,7 +1,7 @@
 import { inspect } from 'node:util'
 import type { User } from '../../../types/user.js'
-import { configError, GatehouseError } from '../../errors.js'
-import { isPlainObject, isRecord } from '../../options.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { isPlainObject, isRecord } from '../../common/options.js'
 import { passwordHashOf, readId } from './rows.js'
 
 type Found = User | null | undefined | PromiseLike<User | null | undefined>

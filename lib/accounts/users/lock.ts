@@ -1,6 +1,6 @@
 import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
-import { busyError } from '../../errors.js'
+import { busyError } from '../../common/errors.js'
 import { entryKey } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import { LOCAL_NAMESPACE } from '../../tokens/index.js'

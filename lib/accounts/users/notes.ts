@@ -1,5 +1,5 @@
-import { isRecord } from '../../options.js'
-import { unavailable } from '../../stores/deadline.js'
+import { unavailable } from '../../common/deadline.js'
+import { isRecord } from '../../common/options.js'
 import { entryKey, parseJson, updateEntry } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 

@@ -1,7 +1,7 @@
 // Reads a user's fields in the forms that database drivers give them.
 import type { User } from '../../../types/user.js'
-import { configError, GatehouseError } from '../../errors.js'
-import { isRecord, readList, readText } from '../../options.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { isRecord, readList, readText } from '../../common/options.js'
 import { readIdentifier } from '../../tokens/index.js'
 import { hashText } from '../passwords/stored-hash.js'
 

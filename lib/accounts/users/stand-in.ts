@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { isPlainObject } from '../../options.js'
+import { isPlainObject } from '../../common/options.js'
 
 /** Another identity for the same user, whose fields are read and written on the original. */
 export function standIn(user: User): User {

@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { MaybePromise } from '../../stores/store.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { checkType, missingToken, type TokenService, type VerifiedToken } from '../../tokens/index.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardSettings } from '../settings.js'

@@ -1,4 +1,4 @@
-import type { GatehouseError } from '../../errors.js'
+import type { GatehouseError } from '../../common/errors.js'
 import type { GuardSettings } from '../settings.js'
 
 const PLAIN_CHALLENGE = 'Bearer realm="api"'

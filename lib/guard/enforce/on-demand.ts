@@ -1,5 +1,5 @@
-import { configError, GatehouseError } from '../../errors.js'
-import { readRequest } from '../../request.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { readRequest } from '../../common/request.js'
 import { decide } from '../../rules/decide.js'
 import { kValidated } from '../../rules/loading.js'
 import { hasBody } from '../../rules/paths/paths.js'

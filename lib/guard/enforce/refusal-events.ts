@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { FastifyRequest } from 'fastify'
-import { GatehouseError } from '../../errors.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { GatehouseError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import type { TokenService } from '../../tokens/index.js'
 import { firstAuthentication } from './authentication.js'
 

@@ -1,5 +1,5 @@
-import { GatehouseError } from '../../errors.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { GatehouseError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { attempt, invalidToken, peek, TokenData, type TokenService, type VerifiedToken } from '../../tokens/index.js'
 import { assertOneCaller } from './authentication.js'
 import { noteToken } from './refusal-events.js'

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { configError } from '../../errors.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { configError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { type GuardedRequest, kAnsweredEarly } from './authentication.js'
 
 export type Done = (error?: Error) => void

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { isPlainObject } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
 import { forecast, readCaller } from '../../rules/forecast.js'
 import type { Facts } from '../../rules/tree.js'
 import type { GrantLayout } from '../../tokens/index.js'

@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
+import { isRecord } from '../../common/options.js'
 import { type ApiDocument, editApiDocument } from '../../fastify-internals/swagger-document.js'
-import { isRecord } from '../../options.js'
 import { scopeAlternatives } from '../../rules/describe.js'
 import { listPaths } from '../../rules/tree.js'
 import type { CompiledGuard } from '../guard.js'

@@ -1,4 +1,4 @@
-import { definedOnly } from '../../options.js'
+import { definedOnly } from '../../common/options.js'
 import { describe } from '../../rules/describe.js'
 import { group, leaf, PASS, type Tree } from '../../rules/tree.js'
 import type { CompiledGuard } from '../guard.js'

@@ -1,5 +1,5 @@
+import { isRecord } from '../../common/options.js'
 import type { ApiDocument } from '../../fastify-internals/swagger-document.js'
-import { isRecord } from '../../options.js'
 import { type Lookup, QUERY_PARAMETER, type TokenLocation, toHeaderValue } from '../transport/locations.js'
 
 type Scheme = Record<string, unknown>

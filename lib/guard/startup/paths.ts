@@ -1,7 +1,7 @@
 import type { FastifyInstance } from 'fastify'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
+import type { Pointer } from '../../common/pointer.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
-import type { Pointer } from '../../pointer.js'
 import { type CompiledPath, listPaths, type RequestPart, type Tree } from '../../rules/tree.js'
 import { nameRoute, schemaOf } from '../enforce/policies.js'
 

@@ -1,6 +1,6 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
 import type { RouteConfig } from '../../fastify-internals/kept-routes.js'
-import { isPlainObject } from '../../options.js'
 import { Rule } from '../../rules/rule.js'
 import { nameRoute } from '../enforce/policies.js'
 import type { Protector } from '../enforce/protect.js'

@@ -1,7 +1,7 @@
 import { type SerializeOptions, serialize } from 'cookie'
 import type { FastifyReply } from 'fastify'
-import { configError } from '../../errors.js'
-import { isRecord, readBoolean, readChoice, readFields, readText } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isRecord, readBoolean, readChoice, readFields, readText } from '../../common/options.js'
 import { LARGEST_COOKIE, peek, toMilliseconds, unixSeconds } from '../../tokens/index.js'
 import { readHttpName } from './locations.js'
 

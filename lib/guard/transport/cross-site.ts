@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
-import { configError, GatehouseError } from '../../errors.js'
-import { readList, readUrl } from '../../options.js'
-import { isThenable } from '../../promises.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { readList, readUrl } from '../../common/options.js'
+import { isThenable } from '../../common/promises.js'
 
 // DNS allows a name 253 characters. Parsing one that is not ASCII costs the square of its length.
 const LONGEST_ORIGIN = 300

@@ -1,8 +1,8 @@
 import { parse as parseCookies } from 'cookie'
 import type { FastifyRequest } from 'fastify'
-import { configError } from '../../errors.js'
-import { readChoice, readFields, readOneOrMore, readText } from '../../options.js'
-import { readPointer } from '../../pointer.js'
+import { configError } from '../../common/errors.js'
+import { readChoice, readFields, readOneOrMore, readText } from '../../common/options.js'
+import { readPointer } from '../../common/pointer.js'
 import { invalidToken } from '../../tokens/index.js'
 
 /** A place in the request where a token may be. */

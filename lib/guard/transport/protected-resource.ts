@@ -1,7 +1,7 @@
 import type { FastifyInstance, RouteHandlerMethod } from 'fastify'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
+import { definedOnly, readFields, readList, readText, readUrl } from '../../common/options.js'
 import { rootOf } from '../../fastify-internals/scopes.js'
-import { definedOnly, readFields, readList, readText, readUrl } from '../../options.js'
 import type { TokenLocation } from './locations.js'
 
 /** What OAuth clients, such as MCP's, are told of this API (RFC 9728). */

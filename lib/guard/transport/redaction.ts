@@ -1,7 +1,7 @@
+import { isRecord } from '../../common/options.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { changeLogSerializers } from '../../fastify-internals/late-changes.js'
 import { type Serializers, serializersOf } from '../../fastify-internals/pino-serializers.js'
-import { isRecord } from '../../options.js'
 import { QUERY_PARAMETER } from './locations.js'
 
 /** Fastify logs each request's URL. This keeps a token in the query out of that line. */

@@ -1,4 +1,4 @@
-import { isThenable } from '../../promises.js'
+import { isThenable } from '../../common/promises.js'
 import { UNREAD } from '../paths/read-field.js'
 import type { RuleCallback } from '../rule.js'
 import { FAIL, type Facts, type Leaf, leaf, PASS, Reads, UNDECIDED, type Verdict, WAITING } from '../tree.js'

@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { piecesOf } from '../../tokens/index.js'
 import { UNREAD } from '../paths/read-field.js'
 import { Template } from '../rule.js'

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { hexIdOf, plainSpelling } from '../../spellings.js'
+import { configError } from '../../common/errors.js'
+import { hexIdOf, plainSpelling } from '../../common/spellings.js'
 import { compilePath } from '../paths/paths.js'
 import { UNREAD } from '../paths/read-field.js'
 import { toText } from '../paths/text.js'

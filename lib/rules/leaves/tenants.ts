@@ -1,4 +1,4 @@
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import { piecesOf } from '../../tokens/index.js'
 import { readClaim, UNREAD } from '../paths/read-field.js'
 import { mayBeOneId, toText } from '../paths/text.js'

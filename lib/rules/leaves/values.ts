@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { readText } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { readText } from '../../common/options.js'
 import type { ResourceDefinition } from '../loading.js'
 import { compilePath, resourcePath } from '../paths/paths.js'
 import { UNREAD } from '../paths/read-field.js'

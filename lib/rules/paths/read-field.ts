@@ -1,5 +1,5 @@
-import { isRecord } from '../../options.js'
-import type { Pointer } from '../../pointer.js'
+import { isRecord } from '../../common/options.js'
+import type { Pointer } from '../../common/pointer.js'
 
 /** No value that a rule can compare, which leaves the rule undecided. */
 export const UNREAD = Symbol('unread')

@@ -1,4 +1,4 @@
-import { plainSpelling } from '../../spellings.js'
+import { plainSpelling } from '../../common/spellings.js'
 import { readIdentifier } from '../../tokens/index.js'
 import { UNREAD } from './read-field.js'
 

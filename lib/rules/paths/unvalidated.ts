@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import type { Pointer } from '../../pointer.js'
+import type { Pointer } from '../../common/pointer.js'
 import type { CompiledPath, RequestPart } from '../tree.js'
 import { UNREAD } from './read-field.js'
 

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { isRecord } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/options.js'
 import { toJsonSchema } from '../json-schema.js'
 import { hide, KEYWORD, type Spec } from '../spec.js'
 import type { Dictionary } from '../values.js'

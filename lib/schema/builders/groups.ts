@@ -1,5 +1,5 @@
 import type { Static, TSchema } from 'typebox'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { assertSchema, type Spec, specOf } from '../spec.js'
 import type { Built, Flatten, InputOf, None, NullsOf, Only, SchemaOptions } from '../types.js'
 import { build, builders } from './build.js'

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { refusePromise } from '../../promises.js'
+import { configError } from '../../common/errors.js'
+import { refusePromise } from '../../common/promises.js'
 import { type Refusal, refuse } from '../issues.js'
 import type { CommonOptions, Spec } from '../spec.js'
 import { type Dictionary, unwrap } from '../values.js'

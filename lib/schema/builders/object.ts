@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { isPlainObject } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
 import { assertDistinct, fieldsOf, isRequired, requiredOf, toField } from '../fields.js'
 import { assertUnedited, isAnnotation, otherKeywords } from '../json-schema.js'
 import {

@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { isPlainObject } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
 import { compileBounds } from '../keywords/bounds.js'
 import { type CommonOptions, hide } from '../spec.js'
 import type { Dictionary } from '../values.js'

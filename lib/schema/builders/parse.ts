@@ -1,5 +1,5 @@
 import type { Static, TSchema } from 'typebox'
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { AjvPool } from '../ajv.js'
 import { describeIssues, fromSegment, Refusal } from '../issues.js'
 import { SchemaGraph } from '../refs.js'

@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { type Assertion, refuse } from '../issues.js'
 import { countCodePoints } from '../keywords/bounds.js'
 import { toJsonPattern } from '../patterns.js'

@@ -1,6 +1,6 @@
-import { configError, GatehouseError } from '../../errors.js'
-import { isPlainObject } from '../../options.js'
-import { refusePromise } from '../../promises.js'
+import { configError, GatehouseError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
+import { refusePromise } from '../../common/promises.js'
 import { type Assertion, type Refusal, refuse } from '../issues.js'
 import type { Dictionary } from '../values.js'
 

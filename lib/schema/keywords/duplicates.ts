@@ -1,4 +1,4 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { type Refusal, refuse } from '../issues.js'
 import { isPlainData, MAX_DEPTH, TooDeep, unwrap } from '../values.js'
 

@@ -1,4 +1,4 @@
-import { refusePromise } from '../../promises.js'
+import { refusePromise } from '../../common/promises.js'
 import { type Assertion, Refusal, refuse } from '../issues.js'
 import { KEYWORDS, keywordsIn } from '../keywords/ajv-keywords.js'
 import { outOfBounds } from '../keywords/bounds.js'

@@ -1,4 +1,4 @@
-import { refusePromise } from '../../promises.js'
+import { refusePromise } from '../../common/promises.js'
 import { Refusal, refuse } from '../issues.js'
 import { SchemaError } from '../schema-error.js'
 import type { Callback } from '../spec.js'

@@ -1,4 +1,4 @@
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import { LIST_KEY } from '../builders/from-text.js'
 import { describesObject, fieldsOf, patternsOf } from '../fields.js'
 import { refuse } from '../issues.js'

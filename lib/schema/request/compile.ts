@@ -1,5 +1,5 @@
-import { cached } from '../../cached.js'
-import { isRecord } from '../../options.js'
+import { cached } from '../../common/cached.js'
+import { isRecord } from '../../common/options.js'
 import type { AjvPool } from '../ajv.js'
 import { describesObject } from '../fields.js'
 import { Refusal, refuse } from '../issues.js'

@@ -1,4 +1,4 @@
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import type { AjvPool } from '../ajv.js'
 import type { SchemaGraph } from '../refs.js'
 import { specOf } from '../spec.js'

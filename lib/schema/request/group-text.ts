@@ -1,4 +1,4 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { listFromText, scalarFromText, takeList } from '../builders/from-text.js'
 import { fieldsOf, typesOf } from '../fields.js'
 import type { Located, Member } from '../refs.js'

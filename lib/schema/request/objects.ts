@@ -1,5 +1,5 @@
-import { cached } from '../../cached.js'
-import { isRecord } from '../../options.js'
+import { cached } from '../../common/cached.js'
+import { isRecord } from '../../common/options.js'
 import { takeList } from '../builders/from-text.js'
 import { assertDistinct, fieldsOf, patternsOf, renamedIn } from '../fields.js'
 import { refuse, reword, toSegment, worded } from '../issues.js'

@@ -1,6 +1,6 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
+import { isRecord } from '../../common/options.js'
 import { atLevel } from '../../fastify-internals/schema-codegen.js'
-import { isRecord } from '../../options.js'
 import { listFromText } from '../builders/from-text.js'
 import { typesOf } from '../fields.js'
 import { below, Refusal } from '../issues.js'

@@ -1,4 +1,4 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { Refusal } from '../issues.js'
 import { copy, MAX_DEPTH, TooDeep } from '../values.js'
 import { andThen } from './callbacks.js'

@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { hasPointer } from '../ajv.js'
 import { listFromText, scalarFromText } from '../builders/from-text.js'
 import { describesObject, fieldsOf, OBJECT_KEYWORDS, renamedIn, requiredOf, typesOf } from '../fields.js'

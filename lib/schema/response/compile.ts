@@ -1,5 +1,5 @@
-import { cached } from '../../cached.js'
-import { configError } from '../../errors.js'
+import { cached } from '../../common/cached.js'
+import { configError } from '../../common/errors.js'
 import type { Serialize } from '../../fastify-internals/schema-controllers.js'
 import type { AjvPool } from '../ajv.js'
 import { describesObject, fieldsOf, OBJECT_KEYWORDS, requiredOf, typesOf } from '../fields.js'

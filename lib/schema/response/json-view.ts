@@ -1,4 +1,4 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { type Dictionary, get, isObject, isPlainData, unwrap } from '../values.js'
 
 /** What one response has worked out for each object. Only a recursive schema has one. */

@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
-import { cached } from '../../cached.js'
-import { configError } from '../../errors.js'
+import { cached } from '../../common/cached.js'
+import { configError } from '../../common/errors.js'
 import { PATIENCE_MS } from '../backpressure.js'
 import { hasStockMethod } from '../batching.js'
 import { findPool, isTooOld, PoolConnection } from './pool.js'

@@ -1,7 +1,7 @@
 import { ECDH, KeyObject } from 'node:crypto'
 import { types } from 'node:util'
-import { configError } from '../../errors.js'
-import { isRecord } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/options.js'
 import { peek } from './jwt-adapter.js'
 import { attempt, decodings, isBytes, parseKey } from './key-forms.js'
 

@@ -1,6 +1,6 @@
 import fastifyJwt, { type JWT } from '@fastify/jwt'
 import Fastify from 'fastify'
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import { malformedToken } from '../errors.js'
 import type { Payload } from '../token.js'
 import { type Algorithm, EDDSA_NAMES } from './algorithms.js'

@@ -8,8 +8,8 @@ import {
 } from 'node:crypto'
 import { unescape as unescapeUrl } from 'node:querystring'
 import { types } from 'node:util'
-import { configError } from '../../errors.js'
-import { isRecord } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/options.js'
 
 /** A public or private key. Text and bytes may hold PEM, DER, a certificate or a JWK, also in base64 or hex. */
 export type KeyInput =

@@ -1,5 +1,5 @@
 import { isUtf8 } from 'node:buffer'
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 
 const MOST_CHARACTERS = 200
 

@@ -1,8 +1,8 @@
 // The store's entry that names a subject's logins. Whether one lives is never written here: it is read from the
 // entries that decide it for tokens, so the list is right whichever process, of whichever version, ended a login.
-import { cached } from '../../cached.js'
-import { isRecord } from '../../options.js'
-import { unavailable } from '../../stores/deadline.js'
+import { cached } from '../../common/cached.js'
+import { unavailable } from '../../common/deadline.js'
+import { isRecord } from '../../common/options.js'
 import { entryKey, parseJson, ttlUntil, updateEntry } from '../../stores/entries.js'
 import { isMemoryStore } from '../../stores/memory.js'
 import type { Store } from '../../stores/store.js'

@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import { readIdentifier } from '../identifiers.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'

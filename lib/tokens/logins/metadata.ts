@@ -1,4 +1,4 @@
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import { invalidToken } from '../errors.js'
 import type { Payload } from '../token.js'
 

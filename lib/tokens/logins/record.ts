@@ -1,5 +1,5 @@
-import { isRecord } from '../../options.js'
-import { unavailable } from '../../stores/deadline.js'
+import { unavailable } from '../../common/deadline.js'
+import { isRecord } from '../../common/options.js'
 import { entryKey, parseJson, ttlUntil } from '../../stores/entries.js'
 import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
 

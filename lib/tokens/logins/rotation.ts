@@ -1,4 +1,4 @@
-import { cached } from '../../cached.js'
+import { cached } from '../../common/cached.js'
 import { updateEntry } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import { revokedToken } from '../errors.js'

@@ -1,5 +1,5 @@
 import { randomUUID } from 'node:crypto'
-import { GatehouseError } from '../../errors.js'
+import { GatehouseError } from '../../common/errors.js'
 import { createEntry, entryKey, ttlUntil } from '../../stores/entries.js'
 import { unixSeconds } from '../clock.js'
 import { misusedToken } from '../errors.js'

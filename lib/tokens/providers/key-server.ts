@@ -1,5 +1,5 @@
-import { isRecord } from '../../options.js'
-import { askInTime } from '../../stores/deadline.js'
+import { askInTime } from '../../common/deadline.js'
+import { isRecord } from '../../common/options.js'
 import { attempt } from '../keys/key-forms.js'
 
 const TIMEOUT_MS = 5000

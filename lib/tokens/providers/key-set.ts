@@ -1,5 +1,5 @@
 import { createPublicKey, type JsonWebKey } from 'node:crypto'
-import { isRecord } from '../../options.js'
+import { isRecord } from '../../common/options.js'
 import { type Algorithm, algorithmsFor, isWeakRsa, readAlgorithmName, toPem } from '../keys/algorithms.js'
 import type { KeyMaterial } from '../keys/jwt-adapter.js'
 

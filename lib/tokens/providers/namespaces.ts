@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import type { TokenService } from '../service.js'
 import { LOCAL_NAMESPACE } from '../verifying/verified.js'
 

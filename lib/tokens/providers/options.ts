@@ -1,4 +1,4 @@
-import { configError } from '../../errors.js'
+import { configError } from '../../common/errors.js'
 import {
   type Fields,
   isRecord,
@@ -9,7 +9,7 @@ import {
   readOneOrMore,
   readText,
   readUrl
-} from '../../options.js'
+} from '../../common/options.js'
 import { type GrantClaimOption, type GrantLayout, readClaimName, readLayout } from '../grants.js'
 import {
   type Algorithm,

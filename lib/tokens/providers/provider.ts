@@ -1,5 +1,5 @@
+import type { MaybePromise } from '../../common/promises.js'
 import { digest } from '../../stores/entries.js'
-import type { MaybePromise } from '../../stores/store.js'
 import { invalidToken, missingClaim } from '../errors.js'
 import type { GrantLayout } from '../grants.js'
 import { readAlgorithmName } from '../keys/algorithms.js'

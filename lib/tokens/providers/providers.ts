@@ -1,5 +1,5 @@
-import { configError } from '../../errors.js'
-import { readList } from '../../options.js'
+import { configError } from '../../common/errors.js'
+import { readList } from '../../common/options.js'
 import type { GrantLayout } from '../grants.js'
 import { boundKeyWarning } from '../verifying/warnings.js'
 import { readProviderSettings } from './options.js'

@@ -1,6 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
-import { unavailable } from '../../stores/deadline.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { unavailable } from '../../common/deadline.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { type Key, type KeyMaterial, mountKeys } from '../keys/jwt-adapter.js'
 
 // Ages of the keys: from the first they are fetched in the background, from the second only an outage lets them serve.

@@ -1,6 +1,6 @@
-import { configError } from '../../errors.js'
-import { readOneOrMore, readText } from '../../options.js'
-import { refusePromise } from '../../promises.js'
+import { configError } from '../../common/errors.js'
+import { readOneOrMore, readText } from '../../common/options.js'
+import { refusePromise } from '../../common/promises.js'
 
 /** The tenants whose tokens are accepted: their ids, or a function that gives exactly `true` for one. */
 export type TenantsOption = readonly string[] | ((id: string) => boolean)

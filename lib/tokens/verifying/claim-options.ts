@@ -1,6 +1,6 @@
-import { compileMatcher } from '../../claim-matcher.js'
-import { configError } from '../../errors.js'
-import { isPlainObject } from '../../options.js'
+import { compileMatcher } from '../../common/claim-matcher.js'
+import { configError } from '../../common/errors.js'
+import { isPlainObject } from '../../common/options.js'
 import { invalidToken, missingClaim } from '../errors.js'
 
 /** Throws for claims that an option does not accept. */

@@ -1,5 +1,5 @@
-import { readOneOrMore, readText } from '../../options.js'
-import { refusePromise } from '../../promises.js'
+import { readOneOrMore, readText } from '../../common/options.js'
+import { refusePromise } from '../../common/promises.js'
 import { invalidToken, missingClaim } from '../errors.js'
 import type { Payload } from '../token.js'
 

@@ -1,4 +1,4 @@
-import type { GatehouseError } from '../../errors.js'
+import type { GatehouseError } from '../../common/errors.js'
 import { invalidToken, malformedToken } from '../errors.js'
 import { readAlgorithmName } from '../keys/algorithms.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'

@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../../stores/store.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { invalidToken, missingToken } from '../errors.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'
 import { attempt } from '../keys/key-forms.js'

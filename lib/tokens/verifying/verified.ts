@@ -1,5 +1,5 @@
-import { isRecord } from '../../options.js'
-import { readPointer } from '../../pointer.js'
+import { isRecord } from '../../common/options.js'
+import { readPointer } from '../../common/pointer.js'
 import { digest, entryKey } from '../../stores/entries.js'
 import { takeIssueTime } from '../clock.js'
 import { invalidToken, missingClaim } from '../errors.js'

@@ -1,5 +1,5 @@
-import { GatehouseError } from '../../errors.js'
-import type { MaybePromise } from '../../stores/store.js'
+import { GatehouseError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { invalidToken, loginExpired, missingClaim, misusedToken } from '../errors.js'
 import { findMarks, type TokenType } from '../kinds.js'
 import type { Revocations } from '../logins/revocations.js'

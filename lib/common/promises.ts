@@ -1,5 +1,8 @@
 import { configError } from './errors.js'
 
+/** A value, now or later. */
+export type MaybePromise<T> = T | Promise<T>
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | null | undefined)?.then === 'function'
 }

@@ -1,6 +1,5 @@
-import { GatehouseError } from '../errors.js'
-import { isThenable } from '../promises.js'
-import type { MaybePromise } from './store.js'
+import { GatehouseError } from './errors.js'
+import { isThenable, type MaybePromise } from './promises.js'
 
 /** Runs `ask`, and turns a throw, a rejection or too long a wait into a 503. An answer given at once stays synchronous. */
 export function askInTime<T>(who: string, milliseconds: number, ask: () => MaybePromise<T>): MaybePromise<T> {

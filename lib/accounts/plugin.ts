@@ -1,7 +1,6 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { User } from '../../types/user.js'
-import { configError } from '../common/errors.js'
 import { missingToken } from '../tokens/index.js'
 import { createApi } from './api.js'
 import { type AccountsOptions, createContext } from './context.js'
@@ -11,12 +10,11 @@ import { currentUser, reviewAccount } from './sessions.js'
 
 async function register(app: FastifyInstance, options: AccountsOptions): Promise<void> {
   const context = await createContext(app, options)
-  const { successors } = context.tokens
-  // Two sets of users would share one space of subjects, and each could log in as the other.
-  if (successors.accountCheck !== undefined) throw configError('The accounts plugin is registered twice')
-  successors.accountCheck = (token) => reviewAccount(context, token)
-  const { claims, users } = context
-  if (claims !== undefined) successors.accountClaims = async (subject) => claims(await users.bySubject(subject))
+  const { tokens, claims, users } = context
+  tokens.reissuer.useAccounts({
+    review: (token) => reviewAccount(context, token),
+    claimsOf: claims && (async (subject) => claims(await users.bySubject(subject)))
+  })
 
   app.decorate('accounts', createApi(context))
   app.decorateRequest('currentUser', function (this: FastifyRequest): Promise<User | null> {

@@ -3,8 +3,8 @@ import type { Events } from '../common/events.js'
 import type { Fields } from '../common/options.js'
 import { type Key, mountKeys } from './keys/jwt-adapter.js'
 import { readKeys } from './keys/own-keys.js'
+import { Reissuer } from './logins/reissuer.js'
 import { Revocations } from './logins/revocations.js'
-import { Successors } from './logins/successors.js'
 import { Providers, type Warn } from './providers/providers.js'
 import { readTokenSettings, type TokenOptions, type TokenSettings } from './settings.js'
 import { Signer } from './signing/signer.js'
@@ -21,7 +21,7 @@ export interface TokenService {
   readonly verifier: Verifier
   readonly signer: Signer
   readonly revocations: Revocations
-  readonly successors: Successors
+  readonly reissuer: Reissuer
 }
 
 export async function createTokenService(options: TokenOptions, events: Events, warn: Warn): Promise<TokenService> {
@@ -47,6 +47,6 @@ export async function createTokenService(options: TokenOptions, events: Events, 
     revocations,
     verifier: new Verifier(settings, signatures, revocations),
     signer: new Signer(settings, keys),
-    successors: new Successors(settings)
+    reissuer: new Reissuer(settings)
   }
 }

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
+import { chooseCookie, MOST_DUPLICATE_COOKIES } from '../../guard/enforce/duplicate-cookies.js'
 import { noteToken } from '../../guard/enforce/refusal-events.js'
-import { chooseCookie, MOST_RIVALS } from '../../guard/enforce/rival-cookies.js'
 import { checkCrossSite } from '../../guard/transport/cross-site.js'
 import { readCookies, readLocation } from '../../guard/transport/locations.js'
 import type { Infer } from '../../schema/types.js'
@@ -35,7 +35,9 @@ export function findTokens(
 }
 
 export function everyToken({ inBody, inCookies, inHeader }: GivenTokens): string[] {
-  return [...new Set([...inBody, ...inCookies.flatMap((cookies) => cookies.slice(0, MOST_RIVALS)), ...inHeader])]
+  return [
+    ...new Set([...inBody, ...inCookies.flatMap((cookies) => cookies.slice(0, MOST_DUPLICATE_COOKIES)), ...inHeader])
+  ]
 }
 
 /** The one token to trade for the next. */

@@ -1,6 +1,6 @@
 import type { FastifyInstance } from 'fastify'
+import { isTokenRefusal } from '../../guard/enforce/duplicate-cookies.js'
 import { noteToken } from '../../guard/enforce/refusal-events.js'
-import { isTokenRefusal } from '../../guard/enforce/rival-cookies.js'
 import { clearCookies } from '../../guard/transport/cookies.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import type { Infer } from '../../schema/types.js'

@@ -6,8 +6,8 @@ import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from '../transport/cross-site.js'
 import { readCookies, readLocation, type TokenLocation } from '../transport/locations.js'
 import { type Authentication, findAuthentication, firstAuthentication, recordAuthentication } from './authentication.js'
+import { chooseCookie, isTokenRefusal } from './duplicate-cookies.js'
 import { noteToken, reportRefusal } from './refusal-events.js'
-import { chooseCookie, isTokenRefusal } from './rival-cookies.js'
 
 type Found = MaybePromise<Authentication | null>
 
@@ -96,7 +96,7 @@ export class Authenticator {
     let verified: MaybePromise<VerifiedToken>
     if (cookies !== undefined) checkCrossSite(request, this.#settings.trustedOrigins)
     if (cookies !== undefined && cookies.length > 1) {
-      verified = chooseCookie(this.#tokens, cookies, (rival) => this.#verify(rival, guard))
+      verified = chooseCookie(this.#tokens, cookies, (cookie) => this.#verify(cookie, guard))
     } else {
       const same = firstAuthentication(request) && findAuthentication(request, (known) => known.verified.raw === raw)
       if (same !== null && !isAnew) return ofType(same, guard)

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { peek } from '../../tokens/index.js'
 import { findAuthentication } from '../enforce/authentication.js'
-import { assertFewCookies } from '../enforce/rival-cookies.js'
+import { assertFewCookies } from '../enforce/duplicate-cookies.js'
 import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from './cross-site.js'
 import { readCookies, readLocation } from './locations.js'

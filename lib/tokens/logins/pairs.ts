@@ -57,7 +57,7 @@ export async function issuePair(
     fixed: true,
     // Before the wait, so that a `revokeAll` during it ends this login.
     since: takeIssueTime(),
-    derived: await service.successors.findDerived(subject, claims as object)
+    derived: await service.reissuer.findDerived(subject, claims as object)
   }
   const now = unixSeconds()
   const metadata: PairMetadata = {
@@ -97,7 +97,7 @@ export async function refreshPair(
   const presentedAt = Date.now()
   const verified = await service.verifier.verify(raw, 'refresh')
   if (!verified.isLocal) throw misusedToken("A provider's token is refreshed at its provider")
-  const { unsigned, metadata } = await service.successors.reviewed(verified)
+  const { unsigned, metadata } = await service.reissuer.reviewed(verified)
   // Another library's refresh token starts a login here, which cannot outlast it.
   const expiry = Math.floor((verified.expiry ?? Number.POSITIVE_INFINITY) / 1000)
   const until = metadata.until ?? Math.min(expiry, unixSeconds() + settings.refreshLifespan)

@@ -4,7 +4,7 @@ import { readFields } from '../../common/options.js'
 import { unixSeconds } from '../clock.js'
 import type { TokenService } from '../service.js'
 import type { VerifiedToken } from '../verifying/verified.js'
-import type { Successor } from './successors.js'
+import type { NextClaims } from './reissuer.js'
 
 export interface RenewOptions {
   lifespan?: Duration | undefined
@@ -22,24 +22,24 @@ export async function renewToken(service: TokenService, raw: unknown, given?: Re
       headers: { 'retry-after': String(Math.ceil(waitMs / 1000)) }
     })
   }
-  const successor = await service.successors.reviewed(verified)
-  const next = prolong(service, verified, successor, nextExpiry(service, verified, successor, lifespan))
+  const next = await service.reissuer.reviewed(verified)
+  const renewed = prolong(service, verified, next, nextExpiry(service, verified, next, lifespan))
   service.events.emit('login.refreshed', verified.subject, { loginId: null })
-  return next
+  return renewed
 }
 
 /** The same access token with a later expiry, or as it is when its login leaves no more room. */
 export function slideToken(service: TokenService, verified: VerifiedToken): string {
-  const successor = service.successors.unchanged(verified)
-  const exp = nextExpiry(service, verified, successor, service.settings.lifespan)
+  const next = service.reissuer.unchanged(verified)
+  const exp = nextExpiry(service, verified, next, service.settings.lifespan)
   const gainsTime = verified.expiry !== null && exp * 1000 > verified.expiry
-  return gainsTime ? prolong(service, verified, successor, exp) : verified.token.raw
+  return gainsTime ? prolong(service, verified, next, exp) : verified.token.raw
 }
 
 function nextExpiry(
   { settings }: TokenService,
   verified: VerifiedToken,
-  { metadata }: Successor,
+  { metadata }: NextClaims,
   lifespan: number
 ): number {
   const { auth_time: authTime } = verified.token.claims
@@ -52,7 +52,7 @@ function nextExpiry(
 function prolong(
   { signer }: TokenService,
   verified: VerifiedToken,
-  { unsigned, metadata }: Successor,
+  { unsigned, metadata }: NextClaims,
   exp: number
 ): string {
   const { token, familyId } = verified

@@ -42,7 +42,7 @@ export class VerifiedToken extends TokenData {
   readonly familyId: string
   /** When its family began, if the token says. */
   readonly since: number | null
-  /** What a successor takes for `since`. It is from before the store was asked, so no later `revokeAll` can miss it. */
+  /** What the next token takes for `since`. It is from before the store was asked, so no later `revokeAll` can miss it. */
   readonly began: number
   readonly renewableUntil: number | null
   /** The name that `revokeAll` knows it by. */

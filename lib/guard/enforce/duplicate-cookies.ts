@@ -7,10 +7,10 @@ import { noteToken } from './refusal-events.js'
 type Check = (raw: string) => MaybePromise<VerifiedToken>
 
 /** A browser holds a few cookies of one name at most, and each costs a signature check. */
-export const MOST_RIVALS = 8
+export const MOST_DUPLICATE_COOKIES = 8
 
 export function assertFewCookies(cookies: readonly string[]): void {
-  if (cookies.length > MOST_RIVALS) throw invalidToken('was sent in too many cookies')
+  if (cookies.length > MOST_DUPLICATE_COOKIES) throw invalidToken('was sent in too many cookies')
 }
 
 /**
@@ -27,8 +27,8 @@ export async function chooseCookie(
   const stale: unknown[] = []
   async function sift(raws: readonly string[]): Promise<VerifiedToken[]> {
     const signed = await keepGood(raws, (raw) => signatures.open(raw), unsigned)
-    // Checking a refresh token that its successor stands beside would count as reuse, and end the login.
-    const latest = signed.filter((token) => !signed.some((other) => succeeds(other, token))).map(({ raw }) => raw)
+    // Checking a refresh token that stands beside a later one of its login would count as reuse, and end the login.
+    const latest = signed.filter((token) => !signed.some((other) => supersedes(other, token))).map(({ raw }) => raw)
     return keepGood(latest, verify, stale)
   }
   const unknown = cookies.filter((raw) => signatures.lacksKey(raw))
@@ -57,7 +57,7 @@ function claimsSameCaller(raw: string, { issuer, subject, layout }: VerifiedToke
   return subject !== null && claimed?.subject === subject && claimed.issuer === issuer
 }
 
-function succeeds(later: VerifiedToken, earlier: VerifiedToken): boolean {
+function supersedes(later: VerifiedToken, earlier: VerifiedToken): boolean {
   const generationOf = ({ metadata }: VerifiedToken): number => metadata?.generation ?? 0
   return (
     later.familyId === earlier.familyId && later.type === earlier.type && generationOf(later) > generationOf(earlier)

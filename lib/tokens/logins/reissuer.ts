@@ -1,5 +1,6 @@
 import { isDeepStrictEqual } from 'node:util'
 import { askInTime } from '../../common/deadline.js'
+import { configError } from '../../common/errors.js'
 import { isRecord, readFields } from '../../common/options.js'
 import { readPointer } from '../../common/pointer.js'
 import { findGrantClaim } from '../grants.js'
@@ -9,8 +10,13 @@ import type { Payload, Token } from '../token.js'
 import type { VerifiedToken } from '../verifying/verified.js'
 import type { LoginMetadata } from './metadata.js'
 
-/** Gives a token's current scopes, roles, claims and second factor from its subject's account, or throws. */
-export type AccountCheck = (token: Token) => Promise<AccountGrants & { readonly factorId: string | null }>
+/** What the accounts plugin knows of the subject of a token. */
+interface AccountSource {
+  /** Gives a token's current scopes, roles, claims and second factor from its subject's account, or throws. */
+  review(token: Token): Promise<AccountGrants & { readonly factorId: string | null }>
+  /** Only where the app computes claims from its users. */
+  readonly claimsOf: ((subject: string) => Promise<object>) | undefined
+}
 
 export interface AccountGrants {
   readonly scopes: readonly string[]
@@ -18,25 +24,29 @@ export interface AccountGrants {
   readonly claims: Readonly<Payload>
 }
 
-export interface Successor {
+export interface NextClaims {
   readonly unsigned: Payload
   readonly metadata: LoginMetadata
 }
 
 /** Works out what the next token of a family holds. */
-export class Successors {
+export class Reissuer {
   readonly #settings: TokenSettings
-  /** Set by the accounts plugin. */
-  accountCheck: AccountCheck | undefined
-  /** Set by the accounts plugin, if the app computes claims from its users. */
-  accountClaims: ((subject: string) => Promise<object>) | undefined
+  #accounts: AccountSource | undefined
 
   constructor(settings: TokenSettings) {
     this.#settings = settings
   }
 
+  /** From now on, each refresh and renewal asks the subject's account. */
+  useAccounts(accounts: AccountSource): void {
+    // Two sets of users would share one space of subjects, and each could log in as the other.
+    if (this.#accounts !== undefined) throw configError('The accounts plugin is registered twice')
+    this.#accounts = accounts
+  }
+
   /** The same claims again. */
-  unchanged({ token, metadata, began }: VerifiedToken): Successor {
+  unchanged({ token, metadata, began }: VerifiedToken): NextClaims {
     // Another library's login stands for the whole account, unless it names scopes.
     const adopted: LoginMetadata =
       token.scopes.length > 0 ? { since: began, fixed: true } : { since: began, derived: [] }
@@ -44,19 +54,16 @@ export class Successors {
   }
 
   /** The claims after the account and `onRefresh` have had their say. Either may refuse by throwing. */
-  async reviewed(verified: VerifiedToken): Promise<Successor> {
-    let successor = this.unchanged(verified)
-    if (this.accountCheck !== undefined) {
-      const { factorId, ...account } = await this.accountCheck(verified.token)
-      if (successor.metadata.factor !== undefined && successor.metadata.factor !== factorId)
-        successor = withoutFactor(successor)
-      successor = this.#followsAccount(successor)
-        ? this.#follow(successor, account)
-        : this.#narrow(successor, account, verified)
+  async reviewed(verified: VerifiedToken): Promise<NextClaims> {
+    let next = this.unchanged(verified)
+    if (this.#accounts !== undefined) {
+      const { factorId, ...account } = await this.#accounts.review(verified.token)
+      if (next.metadata.factor !== undefined && next.metadata.factor !== factorId) next = withoutFactor(next)
+      next = this.#followsAccount(next) ? this.#follow(next, account) : this.#narrow(next, account, verified)
     }
     const result = (await this.#settings.onRefresh?.(verified.token)) ?? undefined
     const changes = readFields(result, 'The result of onRefresh', ['scopes', 'roles', 'claims'])
-    return { unsigned: applyChanges(this.#settings, successor.unsigned, changes), metadata: successor.metadata }
+    return { unsigned: applyChanges(this.#settings, next.unsigned, changes), metadata: next.metadata }
   }
 
   /**
@@ -64,12 +71,12 @@ export class Successors {
    * lost them all, and they would then look like the app's own.
    */
   async findDerived(subject: string, claims: object): Promise<string[] | undefined> {
-    const { accountClaims } = this
-    if (accountClaims === undefined) return undefined
+    const claimsOf = this.#accounts?.claimsOf
+    if (claimsOf === undefined) return undefined
     const held = Object.entries(claims).filter(([name, value]) => this.#holdsGrants(name, value))
     if (held.length === 0) return undefined
     try {
-      const current = await askInTime('The account', this.#settings.timeoutMs, () => accountClaims(subject))
+      const current = await askInTime('The account', this.#settings.timeoutMs, () => claimsOf(subject))
       return derivedNames(Object.fromEntries(held.filter(([name]) => Object.hasOwn(current, name))))
     } catch {
       // `issue` needs no account, and each refresh asks again.
@@ -81,7 +88,7 @@ export class Successors {
     return Array.isArray(value) || name === this.#settings.layout.tenants[0]
   }
 
-  #followsAccount({ unsigned, metadata }: Successor): boolean {
+  #followsAccount({ unsigned, metadata }: NextClaims): boolean {
     if (metadata.fixed) return false
     if (metadata.derived !== undefined) return true
     // Tokens of version 0.1 have no `fixed`. An account's always list both scopes and roles, even if empty.
@@ -90,7 +97,7 @@ export class Successors {
   }
 
   /** Takes what the account gives today, except for claims that the app set for the whole login. */
-  #follow({ unsigned, metadata }: Successor, account: AccountGrants): Successor {
+  #follow({ unsigned, metadata }: NextClaims, account: AccountGrants): NextClaims {
     // A claim that the account no longer gives must not live on in its tokens.
     for (const name of metadata.derived ?? []) delete unsigned[name]
     // Only a login from another library has an empty list, and keeps it while it slides.
@@ -104,7 +111,7 @@ export class Successors {
   }
 
   /** Drops what the account no longer has, and adds nothing. */
-  #narrow({ unsigned, metadata }: Successor, account: AccountGrants, verified: VerifiedToken): Successor {
+  #narrow({ unsigned, metadata }: NextClaims, account: AccountGrants, verified: VerifiedToken): NextClaims {
     const claims: Payload = {}
     for (const [name, held] of Object.entries(unsigned)) {
       // Any other claim is the app's own word, which stays for the whole login.
@@ -121,7 +128,7 @@ export class Successors {
   }
 }
 
-function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: Successor): Successor {
+function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextClaims): NextClaims {
   const methods = [unsigned.amr ?? []].flat().filter((method) => method !== 'otp')
   return { unsigned: { ...unsigned, amr: methods.length > 0 ? methods : undefined }, metadata }
 }

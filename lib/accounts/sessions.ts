@@ -4,8 +4,7 @@ import { cached } from '../common/cached.js'
 import type { Duration } from '../common/duration.js'
 import { configError } from '../common/errors.js'
 import { type Fields, isRecord, readBoolean, readFields } from '../common/options.js'
-import { type Authentication, firstAuthentication } from '../guard/enforce/authentication.js'
-import { toHeaderValue } from '../guard/transport/locations.js'
+import { type Authentication, firstAuthentication, toHeaderValue } from '../guard/index.js'
 import {
   type AccountGrants,
   collision,

@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { readText } from '../../common/options.js'
-import { noteToken } from '../../guard/enforce/refusal-events.js'
+import { noteToken } from '../../guard/index.js'
 import {
   assertUnused,
   checkSingleUse,

@@ -1,8 +1,12 @@
 import type { FastifyRequest } from 'fastify'
-import { chooseCookie, MOST_DUPLICATE_COOKIES } from '../../guard/enforce/duplicate-cookies.js'
-import { noteToken } from '../../guard/enforce/refusal-events.js'
-import { checkCrossSite } from '../../guard/transport/cross-site.js'
-import { readCookies, readLocation } from '../../guard/transport/locations.js'
+import {
+  checkCrossSite,
+  chooseCookie,
+  MOST_DUPLICATE_COOKIES,
+  noteToken,
+  readCookies,
+  readLocation
+} from '../../guard/index.js'
 import type { Infer } from '../../schema/types.js'
 import { missingToken, peek, readType } from '../../tokens/index.js'
 import type { Context } from '../context.js'

@@ -1,5 +1,5 @@
 import type { FastifySchema } from 'fastify'
-import type { Guard } from '../../guard/guard.js'
+import type { Guard } from '../../guard/index.js'
 import { s } from '../../schema/s.js'
 import { readAddress, readNewAddress } from '../mail/address.js'
 import { LONGEST_NAME, readNewName } from '../users/names.js'

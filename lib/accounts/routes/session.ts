@@ -1,7 +1,5 @@
 import type { FastifyInstance } from 'fastify'
-import { isTokenRefusal } from '../../guard/enforce/duplicate-cookies.js'
-import { noteToken } from '../../guard/enforce/refusal-events.js'
-import { clearCookies } from '../../guard/transport/cookies.js'
+import { clearCookies, isTokenRefusal, noteToken } from '../../guard/index.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import type { Infer } from '../../schema/types.js'
 import { missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'

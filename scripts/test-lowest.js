@@ -5,14 +5,15 @@ import { tmpdir } from 'node:os'
 import { basename, join } from 'node:path'
 
 /** The manual's table is the one list of them, so what it states is what is tested. */
-const manual = readFileSync('docs/toolchains.md', 'utf8')
+const manual = readFileSync('docs/integrations/toolchains.md', 'utf8')
 function packagesFor(use) {
   const rows = manual.matchAll(new RegExp(`^\\| \`(\\S+)\`${use} +\\| ([\\d.]+) `, 'gm'))
   return Array.from(rows, ([, name, version]) => `${name}@${version}`)
 }
 const lowest = packagesFor('')
 const fastify = `fastify@${JSON.parse(readFileSync('package.json', 'utf8')).peerDependencies.fastify.slice(1)}`
-if (!lowest.includes(fastify)) throw new Error(`docs/toolchains.md must name ${fastify}, as package.json does`)
+if (!lowest.includes(fastify))
+  throw new Error(`docs/integrations/toolchains.md must name ${fastify}, as package.json does`)
 
 const services = (...names) => ['--jobs=1', ...names.map((name) => `test/services/${name}.test.js`)]
 // Not Movie Night, which is an app with versions of its own.

@@ -51,7 +51,7 @@ export function ratio(rates, baseline) {
   return `${middle} (${low}–${high})`
 }
 
-/** Prints a Markdown table, as docs/performance.md has it. */
+/** Prints a Markdown table, as bench/README.md has it. */
 export function printTable(title, head, rows) {
   const widths = head.map((_, column) => Math.max(...[head, ...rows].map((cells) => `${cells[column]}`.length)))
   const toLine = (cells) => `| ${cells.map((cell, column) => `${cell}`.padEnd(widths[column])).join(' | ')} |`

@@ -8,7 +8,7 @@ export const pages = [
 ]
 
 /** Its code needs Nest, Jest and Vitest, so install.test.js compiles and runs it where those are installed. */
-export const TOOLCHAINS = 'docs/toolchains.md'
+export const TOOLCHAINS = 'docs/integrations/toolchains.md'
 
 export function codeBlocks(page) {
   return [...readFileSync(page, 'utf8').matchAll(/^```ts\n(.*?)^```$/gms)].map((match) => match[1])

@@ -4,6 +4,8 @@ import { dirname, join } from 'node:path'
 import t from 'tap'
 import { codeBlocks, pages, TOOLCHAINS } from './docs.js'
 
+const PAGES_BESIDE_CODE = ['bench/README.md', 'examples/movie-night/README.md', 'examples/movie-night/DEPLOYMENT.md']
+
 t.test('the code in the README and the docs type-checks', async (t) => {
   const folder = t.testdir({ 'app.d.ts': "declare const app: import('fastify').FastifyInstance" })
   // A block that augments a module would change the types of the others, so those are checked apart.
@@ -33,7 +35,7 @@ t.test('links lead somewhere, and the README lists every page', async (t) => {
         .replace(/[^\w -]/g, '')
         .replaceAll(' ', '-')
     )
-  const broken = pages.flatMap((page) =>
+  const broken = [...pages, ...PAGES_BESIDE_CODE].flatMap((page) =>
     [...readFileSync(page, 'utf8').matchAll(/\]\((?!https?:)([^)#]*)#?([^)]*)\)/g)].flatMap(([link, path, anchor]) => {
       const target = path === '' ? page : join(dirname(page), path)
       return existsSync(target) && (anchor === '' || anchorsOf(target).includes(anchor)) ? [] : `${page}: ${link}`

@@ -1,4 +1,4 @@
-// Follows docs/guide.md as a reader would, in an empty folder, and compares each answer with the one that it shows.
+// Follows docs/start/guide.md as a reader would, in an empty folder, and compares each answer with the one that it shows.
 import { spawn } from 'node:child_process'
 import { once } from 'node:events'
 import { appendFileSync, readFileSync, rmSync } from 'node:fs'
@@ -28,7 +28,7 @@ t.test('the guide', { timeout: 600_000 }, async (t) => {
   const { filename } = await packInto(folder)
   const redis = await startRedis()
   t.teardown(() => redis.close())
-  const guide = readFileSync('docs/guide.md', 'utf8')
+  const guide = readFileSync('docs/start/guide.md', 'utf8')
     .replaceAll('3000', await findFreePort())
     .replace('redis://127.0.0.1:6379', redis.url)
     .replace('npm install fastify fastify-gatehouse', `npm install fastify ./${filename}`)

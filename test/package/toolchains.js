@@ -18,7 +18,7 @@ const COMPILERS = { ts5: ['compile.cjs'], ts7: ['node_modules/ts7/bin/tsc', '--i
 const { 'package.json': nestManifest, ...recipes } = namedBlocks(TOOLCHAINS)
 const usesAccounts = "import { hashPassword } from 'fastify-gatehouse/accounts'\nvoid hashPassword('a password')\n"
 
-/** The README's example, the recipes of docs/toolchains.md and the files in project/, beside the package from `source`. */
+/** The README's example, the recipes of docs/integrations/toolchains.md and the files in project/, beside the package from `source`. */
 async function setUp(t, source) {
   const project = emptyProject(t, { dependencies: Object.fromEntries(TOOLS), ...JSON.parse(nestManifest) })
   await project.install(source)

@@ -13,7 +13,7 @@ const { nodes } = cluster
 t.teardown(cluster.close)
 
 // The stores below have only the rights that the docs name.
-const page = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8')
+const page = readFileSync(new URL('../../docs/stores/stores.md', import.meta.url), 'utf8')
 const rights = page.match(/(?<=[ `])\+[a-z|]+/g)
 const login = { username: 'gatehouse', password: 'secret' }
 for (const { admin } of nodes) await admin.acl('SETUSER', login.username, 'on', `>${login.password}`, '~*', ...rights)

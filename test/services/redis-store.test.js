@@ -71,7 +71,7 @@ await t.test('a key of another type fails its own request, and no other of the b
 })
 
 await t.test('the ACL in the docs is enough for both clients', async (t) => {
-  const page = readFileSync(new URL('../../docs/redis.md', import.meta.url), 'utf8')
+  const page = readFileSync(new URL('../../docs/stores/stores.md', import.meta.url), 'utf8')
   const [, user, ...rules] = /^ACL (SETUSER .*)$/m.exec(page)[1].split(' ')
   await closeAfter(t, new Redis(url)).acl('SETUSER', user, ...rules)
   const restricted = url.replace('//', `//${user}:PASSWORD@`)

@@ -1,5 +1,5 @@
 // Scripts go by EVAL and not EVALSHA, which would take a second round trip after each restart of the server.
-// docs/redis.md lists the commands in them, for an ACL.
+// docs/stores/stores.md lists the commands in them, for an ACL.
 
 export const PROBE = 'return 1'
 

@@ -8,8 +8,8 @@ import { startOpenIdServer } from '../../support/openid-server.js'
 
 /** All that the manual's page exports, by name. */
 async function loadRecipes() {
-  const source = codeBlocks('docs/provider-recipes.md').join('\n')
-  const { code } = await transform(source, { loader: 'ts' })
+  const blocks = codeBlocks('docs/provider-recipes.md').filter((block) => block.includes('export const '))
+  const { code } = await transform(blocks.join('\n'), { loader: 'ts' })
   return import(`data:text/javascript,${encodeURIComponent(code)}`)
 }
 

@@ -71,7 +71,8 @@ export function createApi(parts: Enforcement, protector: Protector, catalog: Cat
       const fields = readFields(options, 'The options of verify()', ['type', 'allowExpired'])
       const type = readChoice(fields.type, 'type', TOKEN_TYPES, 'access')
       const allowExpired = readBoolean(fields.allowExpired, 'allowExpired', false)
-      return (await reporting(raw, () => tokens.verifier.verify(raw, type, allowExpired))).token
+      const verify = allowExpired ? 'verifyAllowingExpired' : 'verify'
+      return (await reporting(raw, () => tokens.verifier[verify](raw, type))).token
     },
     readToken: (request) => readToken(readRequest(request, 'readToken()'), settings),
     issue: (claims, options) => issuePair(tokens, claims, options),

@@ -167,7 +167,7 @@ export async function currentUser({ users, proofs }: Context, request: FastifyRe
   const authentication = firstAuthentication(request)
   if (authentication === null) return null
   // A provider's subject 42 is not the app's user 42.
-  const subject = authentication.verified.isLocal ? authentication.verified.subject : null
+  const subject = authentication.verified.isOwnUser ? authentication.verified.subject : null
   return cached(usersByAuthentication, authentication, () =>
     users.bySubject(subject).then((found) => proofs.noteLoadedByToken(assertMayLogIn(found)))
   )

@@ -3,6 +3,11 @@ import { configError } from './errors.js'
 /** A value, now or later. */
 export type MaybePromise<T> = T | Promise<T>
 
+/** Goes on with a value, and makes no promise where it is there already. */
+export function andThen<T, U>(value: MaybePromise<T>, next: (value: T) => MaybePromise<U>): MaybePromise<U> {
+  return value instanceof Promise ? value.then(next) : next(value)
+}
+
 export function isThenable(value: unknown): value is PromiseLike<unknown> {
   return typeof (value as { then?: unknown } | null | undefined)?.then === 'function'
 }

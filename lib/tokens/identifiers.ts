@@ -1,10 +1,9 @@
 import { isRecord } from '../common/options.js'
-import { type Pointer, readPointer } from '../common/pointer.js'
+import type { Pointer } from '../common/pointer.js'
 import { hexIdOf } from '../common/spellings.js'
 
 const SUB: Pointer = ['sub']
 const ID: Pointer = ['id']
-const JSON_TEXT_OR_NUMBER = /"(?:[^"\\]|\\.)*"|-?\d[\d.eE+-]*/g
 
 /** Where a token names its subject, unless a provider's `subjectClaim` says otherwise. */
 export function findSubjectClaim(claims: Readonly<Record<string, unknown>>): Pointer {
@@ -31,11 +30,4 @@ export function readIdentifier(value: unknown): string | null {
 
 export function isRounded(value: unknown): boolean {
   return Number.isInteger(value) && !Number.isSafeInteger(value)
-}
-
-/** The digits of a number in the token's payload, as they were before parsing rounded them. */
-export function readDigits(raw: string, pointer: Pointer): string {
-  const json = Buffer.from(raw.split('.')[1] ?? '', 'base64url').toString()
-  const quoted = json.replace(JSON_TEXT_OR_NUMBER, (value) => (value.startsWith('"') ? value : `"${value}"`))
-  return String(readPointer(JSON.parse(quoted), pointer))
 }

@@ -1,6 +1,7 @@
 import { configError } from '../common/errors.js'
 import type { Events } from '../common/events.js'
 import type { Fields } from '../common/options.js'
+import type { CredentialKind } from './credential.js'
 import { type Key, mountKeys } from './keys/jwt-adapter.js'
 import { readKeys } from './keys/own-keys.js'
 import { Reissuer } from './logins/reissuer.js'
@@ -15,6 +16,8 @@ import { Verifier } from './verifying/verifier.js'
 export interface TokenService {
   readonly settings: TokenSettings
   readonly events: Events
+  /** What a guard accepts, in the order in which their forms are tried. */
+  readonly credentialKinds: readonly CredentialKind[]
   readonly keys: readonly Key[]
   readonly providers: Providers
   readonly signatures: Signatures
@@ -38,6 +41,7 @@ export async function createTokenService(options: TokenOptions, events: Events, 
   const keys = await mountKeys(materials)
   const signatures = new Signatures(settings, keys, providers, warn)
   const revocations = new Revocations(settings, events)
+  const verifier = new Verifier(settings, signatures, revocations)
   return {
     settings,
     events,
@@ -45,7 +49,8 @@ export async function createTokenService(options: TokenOptions, events: Events, 
     providers,
     signatures,
     revocations,
-    verifier: new Verifier(settings, signatures, revocations),
+    verifier,
+    credentialKinds: [verifier],
     signer: new Signer(settings, keys),
     reissuer: new Reissuer(settings)
   }

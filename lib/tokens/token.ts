@@ -2,8 +2,8 @@ import type { Claims } from '../../types/claims.js'
 import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantLayout, readGrants } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
-import { readType, type TokenKind, type TokenType } from './kinds.js'
 import { toMilliseconds } from './numeric-date.js'
+import { type MarkedType, readType, type TokenType } from './token-types.js'
 import { findUnclearGrants, type UnclearGrants } from './unclear-grants.js'
 
 export type Payload = Record<string, unknown>
@@ -82,7 +82,7 @@ class FrozenToken implements Token {
 /** What a token says, for the plugin's own use. Freezing is slow, so it waits until the app asks for `token`. */
 export class TokenData {
   readonly raw: string
-  readonly type: TokenKind
+  readonly type: MarkedType
   /** The cache swaps these two for equal lists, which it shares between tokens. */
   scopes: readonly string[]
   roles: readonly string[]

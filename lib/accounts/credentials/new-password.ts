@@ -1,6 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { assertClientWaits } from '../../common/request.js'
-import { useOnce, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
@@ -54,7 +54,7 @@ export function replacePassword(
   context: Context,
   subject: string,
   review: (stored: User) => Promise<UserChanges & { passwordHash: string }>,
-  link?: VerifiedToken
+  link?: Credential
 ): Promise<User> {
   return replaceCredentials(context, subject, async (stored) => {
     const changes = await review(stored)

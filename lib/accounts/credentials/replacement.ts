@@ -2,7 +2,7 @@
 // fails, a new password never stands beside an old login.
 import type { User } from '../../../types/user.js'
 import { digest } from '../../stores/entries.js'
-import { isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { factorIdOf } from '../totp/encryption.js'
 import type { UserChanges } from '../users/directory.js'
@@ -38,7 +38,7 @@ export function replaceCredentials(
   context: Context,
   subject: string,
   prepare: (stored: User) => Promise<() => Promise<UserChanges>>,
-  kept: VerifiedToken | null = null
+  kept: Credential | null = null
 ): Promise<User> {
   const { users, tokens, log } = context
   const { store } = tokens.settings
@@ -90,7 +90,7 @@ export async function loadForLogin(
 }
 
 /** Whether a link was cut off only by a replacement that has not happened. */
-export async function isLinkSpared({ users, tokens }: Context, link: VerifiedToken): Promise<boolean> {
+export async function isLinkSpared({ users, tokens }: Context, link: Credential): Promise<boolean> {
   const [{ store }, { subject, since }] = [tokens.settings, link]
   if (subject === null) return false
   const note = await REPLACEMENT.read(store, subject)

@@ -1,13 +1,13 @@
 import type { User } from '../../../types/user.js'
 import { configError, GatehouseError } from '../../common/errors.js'
 import {
+  type Credential,
   misusedToken,
   peek,
   revokedToken,
   signSingleUse,
   takeIssueTime,
-  useOnce,
-  type VerifiedToken
+  useOnce
 } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { checkCurrentPassword } from '../credentials/reauthenticate.js'
@@ -85,7 +85,7 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
 
 async function storeAddress(
   context: Context,
-  link: VerifiedToken,
+  link: Credential,
   subject: string,
   email: string
 ): Promise<{ changed: User; former: string | null }> {

@@ -3,12 +3,12 @@ import { readText } from '../../common/options.js'
 import { noteToken } from '../../guard/index.js'
 import {
   assertUnused,
+  type Credential,
   checkSingleUse,
   type LinkType,
   misusedToken,
   revokedToken,
-  useOnce,
-  type VerifiedToken
+  useOnce
 } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { replacePassword } from '../credentials/new-password.js'
@@ -24,7 +24,7 @@ export async function withLink<T>(
   context: Context,
   raw: unknown,
   type: LinkType,
-  work: (verified: VerifiedToken, user: User) => Promise<T>
+  work: (verified: Credential, user: User) => Promise<T>
 ): Promise<T> {
   // So that the event of a refusal names the link's subject, and not whoever else is logged in.
   return noteToken(raw, async () => {
@@ -36,7 +36,7 @@ export async function withLink<T>(
 }
 
 /** The link proves an address. Once the account has another one, it proves nothing. */
-export async function assertLinkFits(context: Context, verified: VerifiedToken, user: User): Promise<void> {
+export async function assertLinkFits(context: Context, verified: Credential, user: User): Promise<void> {
   if (!(await isForMailbox(context, verified, assertActive(user)))) throw revokedToken()
 }
 

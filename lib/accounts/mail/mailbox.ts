@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { User } from '../../../types/user.js'
 import { digest } from '../../stores/entries.js'
-import type { VerifiedToken } from '../../tokens/index.js'
+import type { Credential } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { Note } from '../users/notes.js'
 import { fromBytes, subjectOf } from '../users/rows.js'
@@ -21,7 +21,7 @@ export async function mailboxOf({ tokens }: Context, user: User): Promise<string
   return digest(note === null ? address : `${address} ${note.salt}`).slice(0, 22)
 }
 
-export async function isForMailbox(context: Context, { metadata }: VerifiedToken, user: User): Promise<boolean> {
+export async function isForMailbox(context: Context, { metadata }: Credential, user: User): Promise<boolean> {
   if (metadata !== null) return metadata.mailbox === (await mailboxOf(context, user))
   // Another library's link does not say where it went, but it is older than any change made here.
   return (await MAILBOX.read(context.tokens.settings.store, subjectOf(user))) === null

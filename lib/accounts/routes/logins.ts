@@ -1,7 +1,7 @@
 import type { FastifyInstance, FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
 import { clearCookies, firstAuthentication, stopSliding } from '../../guard/index.js'
-import { endLogin, listLogins, unixSeconds, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, endLogin, listLogins, unixSeconds } from '../../tokens/index.js'
 import { loggedIn, type RouteContext } from './replies.js'
 import { answers, documented, silentRoute } from './schemas.js'
 
@@ -46,15 +46,15 @@ export function addLoginListRoutes(scope: FastifyInstance, context: RouteContext
   )
 }
 
-async function callerOf(request: FastifyRequest): Promise<{ subject: string; verified: VerifiedToken }> {
+async function callerOf(request: FastifyRequest): Promise<{ subject: string; verified: Credential }> {
   // It refuses a provider's token too, whose subject is not one of the app's.
   await request.requireUser()
-  const verified = firstAuthentication(request)?.verified as VerifiedToken
+  const verified = firstAuthentication(request)?.verified as Credential
   return { subject: verified.subject as string, verified }
 }
 
 /** Whoever steals an old login must not be able to throw the owner out of the others. */
-function assertRecent({ claims: { auth_time: authTime } }: VerifiedToken): void {
+function assertRecent({ claims: { auth_time: authTime } }: Credential): void {
   if (typeof authTime === 'number' && unixSeconds() - authTime <= RECENT_SECONDS) return
   throw new GatehouseError('GATEHOUSE_FORBIDDEN', 'Please log in again to end another login', {
     reasons: ['the login is at most 15 minutes old']

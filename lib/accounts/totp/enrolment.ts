@@ -2,7 +2,7 @@ import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
 import { assertClientWaits } from '../../common/request.js'
-import { misusedToken, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, misusedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import type { Proven } from '../credentials/proofs.js'
 import { assertUnchanged, checkCurrentPassword } from '../credentials/reauthenticate.js'
@@ -113,16 +113,16 @@ export async function removeTotp(
 }
 
 /** The login that asks for a change. A token object is trusted no further than its text. */
-async function readCaller({ tokens }: Context, subject: string, token: unknown): Promise<VerifiedToken | null> {
+async function readCaller({ tokens }: Context, subject: string, token: unknown): Promise<Credential | null> {
   if (token === undefined || token === null) return null
   if (!isRecord(token)) throw configError('token must be request.token')
   const verified = await tokens.verifier.verify(token.raw, 'access')
-  if (!verified.isLocal || verified.subject !== subject) throw misusedToken("The token is another user's")
+  if (!verified.isOwnUser || verified.subject !== subject) throw misusedToken("The token is another user's")
   return verified
 }
 
 /** Whether the caller gave a code at her login, and has no recovery code left to give now. */
-function hasRunOutOfCodes(settings: TotpSettings, user: User, caller: VerifiedToken | null): boolean {
+function hasRunOutOfCodes(settings: TotpSettings, user: User, caller: Credential | null): boolean {
   const [encrypted, amr] = [encryptedFactorOf(user), caller?.claims.amr]
   if (encrypted === null || !Array.isArray(amr) || !amr.includes('otp')) return false
   return decryptFactor(settings, user, encrypted).recovery.length === 0

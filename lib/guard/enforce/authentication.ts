@@ -1,11 +1,11 @@
 import type { LoadingRequest } from '../../rules/loading.js'
 import type { Facts, Tree } from '../../rules/tree.js'
-import { invalidToken, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, invalidToken } from '../../tokens/index.js'
 import type { Lookup, TokenLocation } from '../transport/locations.js'
 
 /** One verified token of one request. Guards that look in different places may each find their own. */
 export interface Authentication extends Facts {
-  readonly verified: VerifiedToken
+  readonly verified: Credential
   readonly lookup: Lookup
   readonly location: TokenLocation
   next: Authentication | null
@@ -29,7 +29,7 @@ export function firstAuthentication(request: GuardedRequest): Authentication | n
 
 export function recordAuthentication(
   request: GuardedRequest,
-  verified: VerifiedToken,
+  verified: Credential,
   lookup: Lookup,
   location: TokenLocation
 ): Authentication {
@@ -60,9 +60,9 @@ export function recordAuthentication(
 }
 
 /** The handler sees one caller, so every rule must have seen that same caller. */
-export function assertOneCaller(first: VerifiedToken, other: VerifiedToken): void {
+export function assertOneCaller(first: Credential, other: Credential): void {
   // Not `subject`, which is null for every id past 2^53.
-  if (first.owner !== other.owner || first.trustedIssuer.namespace !== other.trustedIssuer.namespace) {
+  if (first.owner !== other.owner || first.namespace !== other.namespace) {
     throw invalidToken('is not of the same subject as another token in the request')
   }
 }

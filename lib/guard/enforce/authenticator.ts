@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { MaybePromise } from '../../common/promises.js'
-import { checkType, missingToken, type TokenService, type VerifiedToken } from '../../tokens/index.js'
+import { type Credential, checkType, missingToken, type TokenService, verifyCredential } from '../../tokens/index.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from '../transport/cross-site.js'
@@ -93,7 +93,7 @@ export class Authenticator {
     const cookies = location === 'cookie' ? readCookies(request, lookup.cookieName) : undefined
     const raw = location === 'cookie' ? cookies?.[0] : readLocation(request, location, lookup)
     if (raw === undefined) return undefined
-    let verified: MaybePromise<VerifiedToken>
+    let verified: MaybePromise<Credential>
     if (cookies !== undefined) checkCrossSite(request, this.#settings.trustedOrigins)
     if (cookies !== undefined && cookies.length > 1) {
       verified = chooseCookie(this.#tokens, cookies, (cookie) => this.#verify(cookie, guard))
@@ -107,9 +107,10 @@ export class Authenticator {
     return recordAuthentication(request, verified, lookup, location)
   }
 
-  #verify(raw: string, { tokenType }: CompiledGuard): MaybePromise<VerifiedToken> {
-    const { events, verifier } = this.#tokens
-    return events.hasListener ? noteToken(raw, () => verifier.verify(raw, tokenType)) : verifier.verify(raw, tokenType)
+  #verify(raw: string, { tokenType }: CompiledGuard): MaybePromise<Credential> {
+    const { events, credentialKinds } = this.#tokens
+    if (!events.hasListener) return verifyCredential(credentialKinds, raw, tokenType)
+    return noteToken(raw, () => verifyCredential(credentialKinds, raw, tokenType))
   }
 }
 

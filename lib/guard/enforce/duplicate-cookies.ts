@@ -1,10 +1,10 @@
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
-import { attempt, invalidToken, peek, TokenData, type TokenService, type VerifiedToken } from '../../tokens/index.js'
+import { attempt, type Credential, invalidToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
 import { assertOneCaller } from './authentication.js'
 import { noteToken } from './refusal-events.js'
 
-type Check = (raw: string) => MaybePromise<VerifiedToken>
+type Check = (raw: string) => MaybePromise<Credential>
 
 /** A browser holds a few cookies of one name at most, and each costs a signature check. */
 export const MOST_DUPLICATE_COOKIES = 8
@@ -21,11 +21,11 @@ export async function chooseCookie(
   { signatures }: TokenService,
   cookies: readonly string[],
   verify: Check
-): Promise<VerifiedToken> {
+): Promise<Credential> {
   assertFewCookies(cookies)
   const unsigned: unknown[] = []
   const stale: unknown[] = []
-  async function sift(raws: readonly string[]): Promise<VerifiedToken[]> {
+  async function sift(raws: readonly string[]): Promise<Credential[]> {
     const signed = await keepGood(raws, (raw) => signatures.open(raw), unsigned)
     // Checking a refresh token that stands beside a later one of its login would count as reuse, and end the login.
     const latest = signed.filter((token) => !signed.some((other) => supersedes(other, token))).map(({ raw }) => raw)
@@ -42,7 +42,7 @@ export async function chooseCookie(
   return chosen
 }
 
-async function keepGood(raws: readonly string[], check: Check, refusals: unknown[]): Promise<VerifiedToken[]> {
+async function keepGood(raws: readonly string[], check: Check, refusals: unknown[]): Promise<Credential[]> {
   const outcomes = await Promise.allSettled(raws.map(async (raw) => noteToken(raw, () => check(raw))))
   return outcomes.flatMap((outcome) => {
     if (outcome.status === 'fulfilled') return [outcome.value]
@@ -52,13 +52,13 @@ async function keepGood(raws: readonly string[], check: Check, refusals: unknown
   })
 }
 
-function claimsSameCaller(raw: string, { issuer, subject, layout }: VerifiedToken): boolean {
+function claimsSameCaller(raw: string, { issuer, subject, layout }: Credential): boolean {
   const claimed = attempt(() => new TokenData(raw, {}, peek(raw, 'payload'), layout))
   return subject !== null && claimed?.subject === subject && claimed.issuer === issuer
 }
 
-function supersedes(later: VerifiedToken, earlier: VerifiedToken): boolean {
-  const generationOf = ({ metadata }: VerifiedToken): number => metadata?.generation ?? 0
+function supersedes(later: Credential, earlier: Credential): boolean {
+  const generationOf = ({ metadata }: Credential): number => metadata?.generation ?? 0
   return (
     later.familyId === earlier.familyId && later.type === earlier.type && generationOf(later) > generationOf(earlier)
   )

@@ -34,7 +34,7 @@ export function installSliding(app: FastifyInstance, settings: GuardSettings, to
 }
 
 function canSlide({ verified, location }: Authentication): boolean {
-  return verified.type === 'access' && verified.isLocal && verified.expiry !== null && location !== 'query'
+  return verified.type === 'access' && verified.isOwnJwt && verified.expiry !== null && location !== 'query'
 }
 
 /** A token that the handler set or cleared in the same place wins. */

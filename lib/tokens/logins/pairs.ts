@@ -96,7 +96,7 @@ export async function refreshPair(
   const { settings, revocations } = service
   const presentedAt = Date.now()
   const verified = await service.verifier.verify(raw, 'refresh')
-  if (!verified.isLocal) throw misusedToken("A provider's token is refreshed at its provider")
+  if (!verified.isOwnJwt) throw misusedToken("A provider's token is refreshed at its provider")
   const { unsigned, metadata } = await service.reissuer.reviewed(verified)
   // Another library's refresh token starts a login here, which cannot outlast it.
   const expiry = Math.floor((verified.expiry ?? Number.POSITIVE_INFINITY) / 1000)

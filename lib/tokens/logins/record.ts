@@ -1,7 +1,7 @@
 import { unavailable } from '../../common/deadline.js'
 import { isRecord } from '../../common/options.js'
 import { entryKey, parseJson, ttlUntil } from '../../stores/entries.js'
-import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
+import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 
 /** What the store knows of a login with rotating pairs. Times are in Unix milliseconds. */
 export interface LoginRecord {
@@ -30,7 +30,7 @@ export function loginKey(loginId: string): string {
 
 /** `at` is when the token was presented. */
 export function readRefreshState(
-  { metadata }: VerifiedToken,
+  { metadata }: Credential,
   stored: string | null,
   graceMs: number,
   at: number

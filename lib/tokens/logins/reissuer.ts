@@ -3,11 +3,11 @@ import { askInTime } from '../../common/deadline.js'
 import { configError } from '../../common/errors.js'
 import { isRecord, readFields } from '../../common/options.js'
 import { readPointer } from '../../common/pointer.js'
+import type { Credential } from '../credential.js'
 import { findGrantClaim } from '../grants.js'
 import type { TokenSettings } from '../settings.js'
 import { applyChanges, inheritClaims } from '../signing/unsigned-claims.js'
 import type { Payload, Token } from '../token.js'
-import type { VerifiedToken } from '../verifying/verified.js'
 import type { LoginMetadata } from './metadata.js'
 
 /** What the accounts plugin knows of the subject of a token. */
@@ -46,7 +46,7 @@ export class Reissuer {
   }
 
   /** The same claims again. */
-  unchanged({ token, metadata, began }: VerifiedToken): NextClaims {
+  unchanged({ token, metadata, began }: Credential): NextClaims {
     // Another library's login stands for the whole account, unless it names scopes.
     const adopted: LoginMetadata =
       token.scopes.length > 0 ? { since: began, fixed: true } : { since: began, derived: [] }
@@ -54,7 +54,7 @@ export class Reissuer {
   }
 
   /** The claims after the account and `onRefresh` have had their say. Either may refuse by throwing. */
-  async reviewed(verified: VerifiedToken): Promise<NextClaims> {
+  async reviewed(verified: Credential): Promise<NextClaims> {
     let next = this.unchanged(verified)
     if (this.#accounts !== undefined) {
       const { factorId, ...account } = await this.#accounts.review(verified.token)
@@ -111,7 +111,7 @@ export class Reissuer {
   }
 
   /** Drops what the account no longer has, and adds nothing. */
-  #narrow({ unsigned, metadata }: NextClaims, account: AccountGrants, verified: VerifiedToken): NextClaims {
+  #narrow({ unsigned, metadata }: NextClaims, account: AccountGrants, verified: Credential): NextClaims {
     const claims: Payload = {}
     for (const [name, held] of Object.entries(unsigned)) {
       // Any other claim is the app's own word, which stays for the whole login.

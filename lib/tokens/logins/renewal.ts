@@ -2,8 +2,8 @@ import { type Duration, readLifespan } from '../../common/duration.js'
 import { GatehouseError } from '../../common/errors.js'
 import { readFields } from '../../common/options.js'
 import { unixSeconds } from '../clock.js'
+import type { Credential } from '../credential.js'
 import type { TokenService } from '../service.js'
-import type { VerifiedToken } from '../verifying/verified.js'
 import type { NextClaims } from './reissuer.js'
 
 export interface RenewOptions {
@@ -29,7 +29,7 @@ export async function renewToken(service: TokenService, raw: unknown, given?: Re
 }
 
 /** The same access token with a later expiry, or as it is when its login leaves no more room. */
-export function slideToken(service: TokenService, verified: VerifiedToken): string {
+export function slideToken(service: TokenService, verified: Credential): string {
   const next = service.reissuer.unchanged(verified)
   const exp = nextExpiry(service, verified, next, service.settings.lifespan)
   const gainsTime = verified.expiry !== null && exp * 1000 > verified.expiry
@@ -38,7 +38,7 @@ export function slideToken(service: TokenService, verified: VerifiedToken): stri
 
 function nextExpiry(
   { settings }: TokenService,
-  verified: VerifiedToken,
+  verified: Credential,
   { metadata }: NextClaims,
   lifespan: number
 ): number {
@@ -51,7 +51,7 @@ function nextExpiry(
 
 function prolong(
   { signer }: TokenService,
-  verified: VerifiedToken,
+  verified: Credential,
   { unsigned, metadata }: NextClaims,
   exp: number
 ): string {

@@ -1,16 +1,14 @@
 import { askInTime } from '../../common/deadline.js'
 import { configError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
-import type { MaybePromise } from '../../common/promises.js'
-import { entryKey, entryName, ttlUntil, updateEntry } from '../../stores/entries.js'
+import { andThen, type MaybePromise } from '../../common/promises.js'
+import { entryKey, ttlUntil, updateEntry } from '../../stores/entries.js'
 import { type Shortcuts, shortcutsOf } from '../../stores/memory.js'
 import { takeCutoff } from '../clock.js'
+import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { revokedToken } from '../errors.js'
 import type { TokenSettings } from '../settings.js'
-import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
 import { loginKey, readRefreshState } from './record.js'
-
-type Entries = readonly (string | null)[]
 
 // In a `revoked` entry, with a cut-off after it: the family outlives that one cut-off. Older releases read it as revoked.
 const SPARED = 'spared '
@@ -27,28 +25,30 @@ export class Revocations {
     this.#settings = settings
   }
 
-  /** Gives the token back if it still stands. One read of the store. */
-  check(verified: VerifiedToken): MaybePromise<VerifiedToken> {
-    if (this.#memory !== undefined && isClear(verified, this.#memory)) return this.#askBlocklist(verified)
-    const storeKeys = verified.storeKeys as readonly string[]
-    const keys = rotates(verified) ? [...storeKeys, loginKey(verified.familyId)] : storeKeys
-    const entries = this.#settings.store.get(keys)
-    if (entries instanceof Promise) return entries.then((read) => this.#applyEntries(verified, read))
-    return this.#applyEntries(verified, entries)
+  /** Gives the credential back if it still stands. One read of the store. */
+  check<C extends Credential>(credential: C): MaybePromise<C> {
+    if (rotates(credential)) return this.#checkRefreshToken(credential)
+    const { revocation } = credential
+    if (this.#memory !== undefined && revocation.areClear(this.#memory)) return this.#askBlocklist(credential)
+    return andThen(this.#settings.store.get(revocation.keys), (entries) => {
+      assertNotEnded(credential, entries)
+      if (this.#memory !== undefined) revocation.clearedAt = this.#memory.revision
+      return this.#askBlocklist(credential)
+    })
   }
 
   /** As `check`, for a link that `revokeAll` has spared. Its own revocation and the app's blocklist still count. */
-  async checkDespiteCutoff(link: VerifiedToken): Promise<VerifiedToken> {
-    const [revoked] = await this.#settings.store.get([link.storeKeys[0]])
+  async checkDespiteCutoff<C extends Credential>(link: C): Promise<C> {
+    const [revoked] = await this.#settings.store.get([link.revocation.keys[0]])
     if (revoked !== null) throw revokedToken()
     return this.#askBlocklist(link)
   }
 
   /** Ends the token, and every token of its family. */
-  async revoke(verified: VerifiedToken): Promise<void> {
-    const isNews = await this.#endFamily(verified.storeKeys[0], this.keepUntilOf(verified))
-    if (isNews && (verified.type === 'access' || verified.type === 'refresh')) {
-      this.#events.emit('login.ended', verified.owner, { loginId: verified.metadata?.login ?? null })
+  async revoke(credential: Credential): Promise<void> {
+    const isNews = await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
+    if (isNews && (credential.type === 'access' || credential.type === 'refresh')) {
+      this.#events.emit('login.ended', credential.owner, { loginId: credential.loginId })
     }
   }
 
@@ -72,9 +72,9 @@ export class Revocations {
   }
 
   /** As `cutOff` for one of the app's subjects, but the login of `kept` goes on, unless something else has ended it. */
-  async cutOffOthers(subject: string, kept: VerifiedToken, cutoff: number): Promise<void> {
+  async cutOffOthers(subject: string, kept: Credential, cutoff: number): Promise<void> {
     const { store } = this.#settings
-    const [revokedKey, cutoffKey] = [kept.storeKeys[0], entryKey('cutoff', LOCAL_NAMESPACE, subject)]
+    const [revokedKey, cutoffKey] = [kept.revocation.keys[0], entryKey('cutoff', LOCAL_NAMESPACE, subject)]
     const [revoked = null, before = null] = await store.get([revokedKey, cutoffKey])
     const mayKeep = !isEnded(kept.since, revoked, before) && cutoff > Number(before)
     // Either swap is lost to whoever ends that login meanwhile.
@@ -92,18 +92,18 @@ export class Revocations {
   }
 
   /** Someone else holds a copy of this refresh token, and nobody can tell who is the thief. */
-  async endForReuse(verified: VerifiedToken): Promise<never> {
-    await this.#endFamily(verified.storeKeys[0], this.keepUntilOf(verified))
-    this.#events.emit('login.reused', verified.owner, { loginId: verified.metadata?.login ?? null })
+  async endForReuse(credential: Credential): Promise<never> {
+    await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
+    this.#events.emit('login.reused', credential.owner, { loginId: credential.loginId })
     throw new GatehouseError('GATEHOUSE_REFRESH_REUSED', 'The refresh token was used before, so its login has ended')
   }
 
   /** When the last token that could share this one's family is dead anyway, in Unix milliseconds. */
-  keepUntilOf({ type, isLocal, metadata, since, expiry, renewableUntil }: VerifiedToken): number {
+  keepUntilOf({ type, isOwnJwt, metadata, since, expiry, renewableUntil }: Credential): number {
     const { refreshLifespan, toleranceMs } = this.#settings
     const ends = [expiry ?? Number.POSITIVE_INFINITY]
     if (metadata?.until !== undefined) ends.push(metadata.until * 1000)
-    else if (type === 'access' || (!isLocal && type === 'id')) {
+    else if (type === 'access' || (!isOwnJwt && type === 'id')) {
       // Another process on the store may slide it, and `allowExpired` reads it, a provider's too, for this long.
       ends.push(renewableUntil ?? (since ?? expiry ?? Date.now()) + refreshLifespan * 1000)
     }
@@ -125,36 +125,32 @@ export class Revocations {
     return isNew
   }
 
-  #applyEntries(verified: VerifiedToken, entries: Entries): MaybePromise<VerifiedToken> {
-    const cutoff = verified.storeKeys.length === 2 ? entries[1] : null
-    if (isEnded(verified.since, entries[0], cutoff ?? null)) throw revokedToken()
-    if (rotates(verified)) {
-      const refresh = readRefreshState(verified, entries.at(-1) ?? null, this.#settings.graceMs, Date.now())
-      if (refresh.state === 'unknown') throw revokedToken()
-      if (refresh.state === 'reused') return this.endForReuse(verified)
-    } else if (this.#memory !== undefined) {
-      // Not for a refresh token, whose grace period ends with time alone.
-      verified.clearedAt = this.#memory.revision
-    }
-    return this.#askBlocklist(verified)
+  /** The store is always asked, since the grace period ends with time alone. */
+  #checkRefreshToken<C extends Credential>(token: C): MaybePromise<C> {
+    const { store, graceMs } = this.#settings
+    return andThen(store.get([...token.revocation.keys, loginKey(token.familyId)]), (entries) => {
+      assertNotEnded(token, entries.slice(0, -1))
+      const { state } = readRefreshState(token, entries.at(-1) ?? null, graceMs, Date.now())
+      if (state === 'unknown') throw revokedToken()
+      return state === 'reused' ? this.endForReuse(token) : this.#askBlocklist(token)
+    })
   }
 
-  #askBlocklist(verified: VerifiedToken): MaybePromise<VerifiedToken> {
+  #askBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
     const { isRevoked, timeoutMs } = this.#settings
-    if (isRevoked === undefined) return verified
-    const answer = askInTime<unknown>('The revocation check', timeoutMs, () => isRevoked(verified.token))
-    return answer instanceof Promise ? answer.then((given) => obey(given, verified)) : obey(answer, verified)
+    if (isRevoked === undefined) return credential
+    const asked = askInTime<unknown>('The revocation check', timeoutMs, () => isRevoked(credential.token))
+    return andThen(asked, (answer) => {
+      if (answer) throw revokedToken()
+      // A forgotten `return` would otherwise switch the blocklist off.
+      if (answer === undefined) throw configError('isRevoked must give true or false')
+      return credential
+    })
   }
 }
 
-/** Whether a memory store surely has nothing against the token. False only means that it must be asked. */
-function isClear(verified: VerifiedToken, { revision, names }: Shortcuts): boolean {
-  if (verified.clearedAt === revision) return true
-  const { familyId, owner } = verified
-  if (rotates(verified) || names.mayHold(entryName(familyId))) return false
-  if (owner !== null && names.mayHold(entryName(owner))) return false
-  verified.clearedAt = revision
-  return true
+function assertNotEnded({ since }: Credential, [revoked, cutoff = null]: readonly (string | null)[]): void {
+  if (isEnded(since, revoked, cutoff)) throw revokedToken()
 }
 
 /** Whether a family has been ended, by its own `revoked` entry or by its subject's cut-off. */
@@ -167,13 +163,6 @@ export function isCutOff(since: number | null, cutoff: string | number | null): 
   return cutoff !== null && !((since ?? 0) > Number(cutoff))
 }
 
-function rotates(verified: VerifiedToken): boolean {
-  return verified.type === 'refresh' && verified.isLocal
-}
-
-function obey(answer: unknown, verified: VerifiedToken): VerifiedToken {
-  if (answer) throw revokedToken()
-  // A forgotten `return` would otherwise switch the blocklist off.
-  if (answer === undefined) throw configError('isRevoked must give true or false')
-  return verified
+function rotates(credential: Credential): boolean {
+  return credential.type === 'refresh' && credential.isOwnJwt
 }

@@ -1,14 +1,14 @@
 import { cached } from '../../common/cached.js'
 import { updateEntry } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
+import type { Credential } from '../credential.js'
 import { revokedToken } from '../errors.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
-import type { VerifiedToken } from '../verifying/verified.js'
 import { type LoginRecord, loginKey, pendingRecord, readRefreshState, settledRecord, toEntry } from './record.js'
 
 interface Refresh {
-  readonly verified: VerifiedToken
+  readonly verified: Credential
   readonly presentedAt: number
   /** The record that the login would start with today. */
   readonly first: LoginRecord

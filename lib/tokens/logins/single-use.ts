@@ -2,10 +2,10 @@ import { randomUUID } from 'node:crypto'
 import { GatehouseError } from '../../common/errors.js'
 import { createEntry, entryKey, ttlUntil } from '../../stores/entries.js'
 import { unixSeconds } from '../clock.js'
+import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { misusedToken } from '../errors.js'
 import type { TokenService } from '../service.js'
 import type { Payload } from '../token.js'
-import { LOCAL_NAMESPACE, type VerifiedToken } from '../verifying/verified.js'
 import type { LoginMetadata } from './metadata.js'
 
 export type LinkType = 'registration' | 'reset' | 'action'
@@ -28,7 +28,7 @@ export async function signSingleUse(
 }
 
 /** Says whether its subject's latest cut-off leaves a link alone. */
-type IsSpared = (verified: VerifiedToken) => Promise<boolean>
+type IsSpared = (verified: Credential) => Promise<boolean>
 
 /** Every check on a single-use token, without using it up. */
 export async function checkSingleUse(
@@ -36,14 +36,14 @@ export async function checkSingleUse(
   raw: unknown,
   type: LinkType,
   isSpared: IsSpared
-): Promise<VerifiedToken> {
+): Promise<Credential> {
   const verified = await verifyLink(service, raw, type, isSpared)
-  if (!verified.isLocal) throw misusedToken("A provider's token cannot be used here")
+  if (!verified.isOwnJwt) throw misusedToken("A provider's token cannot be used here")
   await assertUnused(service, verified)
   return verified
 }
 
-export async function assertUnused({ settings }: TokenService, verified: VerifiedToken): Promise<void> {
+export async function assertUnused({ settings }: TokenService, verified: Credential): Promise<void> {
   const [state = null] = await settings.store.get([linkKey(verified.familyId)])
   if (state !== unusedState(verified)) throw usedUp()
 }
@@ -53,7 +53,7 @@ async function verifyLink(
   raw: unknown,
   type: LinkType,
   isSpared: IsSpared
-): Promise<VerifiedToken> {
+): Promise<Credential> {
   try {
     return await service.verifier.verify(raw, type)
   } catch (error) {
@@ -66,7 +66,7 @@ async function verifyLink(
 }
 
 /** Lets one caller of a race do `work`. If that fails, the token works again. */
-export async function useOnce<T>(service: TokenService, verified: VerifiedToken, work: () => Promise<T>): Promise<T> {
+export async function useOnce<T>(service: TokenService, verified: Credential, work: () => Promise<T>): Promise<T> {
   const { store } = service.settings
   const [key, unused] = [linkKey(verified.familyId), unusedState(verified)]
   const ttl = ttlUntil(service.revocations.keepUntilOf(verified))
@@ -83,7 +83,7 @@ export async function useOnce<T>(service: TokenService, verified: VerifiedToken,
 }
 
 // A token that another library mailed has no record until it is used.
-function unusedState({ metadata }: VerifiedToken): string | null {
+function unusedState({ metadata }: Credential): string | null {
   return metadata === null ? null : UNUSED
 }
 

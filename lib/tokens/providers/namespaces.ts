@@ -1,6 +1,6 @@
 import { configError } from '../../common/errors.js'
+import { LOCAL_NAMESPACE } from '../credential.js'
 import type { TokenService } from '../service.js'
-import { LOCAL_NAMESPACE } from '../verifying/verified.js'
 
 /** Where `revokeAll` finds a subject. A provider's subject is never taken for a local user, nor the other way round. */
 export function namespacesOf({ keys, providers, settings }: TokenService, issuer: unknown): string[] {

@@ -4,10 +4,10 @@ import { invalidToken, missingClaim } from '../errors.js'
 import type { GrantLayout } from '../grants.js'
 import { readAlgorithmName } from '../keys/algorithms.js'
 import type { Key } from '../keys/jwt-adapter.js'
-import { readMediaType } from '../kinds.js'
 import type { Payload, TokenData } from '../token.js'
+import { readMediaType } from '../token-types.js'
 import type { IssuerAndAudience } from '../verifying/issuer-audience.js'
-import type { TrustedIssuer } from '../verifying/verified.js'
+import type { TrustedIssuer } from '../verifying/verified-jwt.js'
 import type { ProviderSettings } from './options.js'
 import type { RemoteKeys } from './remote-keys.js'
 import { fillIssuer } from './tenants.js'
@@ -22,6 +22,7 @@ export interface ProviderParts {
 /** One outside issuer. Each tenant of a multi-tenant provider is one, and they share the keys. */
 export class Provider implements TrustedIssuer {
   readonly namespace: string
+  readonly isOwnSigner = false
   readonly expected: IssuerAndAudience
   readonly layout: GrantLayout
   readonly #settings: ProviderSettings

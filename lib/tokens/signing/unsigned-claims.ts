@@ -5,9 +5,9 @@ import { refusePromise } from '../../common/promises.js'
 import { collision, invalidToken } from '../errors.js'
 import { findGrantClaim, writeGrants } from '../grants.js'
 import { findSubjectClaim, isRounded, readIdentifier } from '../identifiers.js'
-import { findMarks } from '../kinds.js'
 import type { RefreshChanges, TokenSettings } from '../settings.js'
 import { DEEPEST_CLAIM, type Payload, type Token } from '../token.js'
+import { findMarks } from '../token-types.js'
 
 /** Scopes or roles: a list, or a function that gives one. */
 export type Grants = readonly string[] | (() => readonly string[])

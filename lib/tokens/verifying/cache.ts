@@ -1,4 +1,4 @@
-import type { VerifiedToken } from './verified.js'
+import type { VerifiedJwt } from './verified-jwt.js'
 
 const MOST_SIGHTINGS = 2 ** 22
 const MOST_SHARED_LISTS = 256
@@ -9,7 +9,7 @@ const MOST_SHARED_LISTS = 256
  */
 export class TokenCache {
   readonly #size: number
-  readonly #entries = new Map<number, VerifiedToken>()
+  readonly #entries = new Map<number, VerifiedJwt>()
   /** Fingerprints in order of entry, as a ring. */
   readonly #order: number[] = []
   #oldest = 0
@@ -22,7 +22,7 @@ export class TokenCache {
   }
 
   /** `print` is the token's `fingerprint`. */
-  get(raw: string, print: number): VerifiedToken | undefined {
+  get(raw: string, print: number): VerifiedJwt | undefined {
     const entry = this.#entries.get(print)
     return entry !== undefined && entry.raw === raw ? entry : undefined
   }
@@ -38,7 +38,7 @@ export class TokenCache {
     return false
   }
 
-  add(verified: VerifiedToken): void {
+  add(verified: VerifiedJwt): void {
     const print = fingerprint(verified.raw)
     if (!this.#entries.has(print)) this.#makeRoom(print)
     this.#entries.set(print, verified)

@@ -1,4 +1,5 @@
 import type { MaybePromise } from '../../common/promises.js'
+import { LOCAL_NAMESPACE } from '../credential.js'
 import { invalidToken, missingToken } from '../errors.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'
 import { attempt } from '../keys/key-forms.js'
@@ -7,7 +8,7 @@ import type { TokenSettings } from '../settings.js'
 import { type Payload, TokenData } from '../token.js'
 import { fingerprint, TokenCache } from './cache.js'
 import { explainRefusal, explainUnknownIssuer } from './refusals.js'
-import { LOCAL_NAMESPACE, type TrustedIssuer, VerifiedToken } from './verified.js'
+import { type TrustedIssuer, VerifiedJwt } from './verified-jwt.js'
 import { audienceWarning, boundKeyWarning } from './warnings.js'
 
 export const LONGEST_TOKEN = 16 * 1024
@@ -26,6 +27,7 @@ export class Signatures {
     const [warnOfAudience, warnOfBoundKey] = [audienceWarning(warn), boundKeyWarning(warn, 'this app')]
     this.#local = {
       namespace: LOCAL_NAMESPACE,
+      isOwnSigner: true,
       expected: settings.expected,
       layout: settings.layout,
       trusts: () => true,
@@ -37,7 +39,7 @@ export class Signatures {
     this.#cache = new TokenCache(settings.cacheSize)
   }
 
-  open(raw: unknown): MaybePromise<VerifiedToken> {
+  open(raw: unknown): MaybePromise<VerifiedJwt> {
     if (typeof raw !== 'string' || raw === '') {
       throw raw === undefined || raw === null || raw === '' ? missingToken() : invalidToken('is not text')
     }
@@ -49,7 +51,7 @@ export class Signatures {
     // RFC 8725 section 3.8: a token that names a provider is checked against that provider's keys alone.
     const provider = this.#providers.size === 0 ? undefined : this.#providers.get(peek(raw, 'payload').iss)
     if (provider === undefined) return this.#openLocal(raw, print)
-    const openWith = (keys: readonly Key[]): VerifiedToken => {
+    const openWith = (keys: readonly Key[]): VerifiedJwt => {
       const verified = this.#openWith(raw, print, keys, provider)
       if (verified === undefined) throw explainRefusal(raw, keys)
       return verified
@@ -66,7 +68,7 @@ export class Signatures {
       const decoded = key.open(raw)
       if (decoded === undefined) continue
       return (
-        attempt(() => new VerifiedToken(raw, decoded, key, issuer).owner) ??
+        attempt(() => new VerifiedJwt(raw, decoded, key, issuer).owner) ??
         attempt(() => new TokenData(raw, decoded.header, decoded.payload, issuer.layout).subject) ??
         null
       )
@@ -85,7 +87,7 @@ export class Signatures {
     return { issuer: provider, keys: provider.keysAtHand(attempt(() => this.#headerOf(raw).kid)) }
   }
 
-  #openLocal(raw: string, print: number): VerifiedToken {
+  #openLocal(raw: string, print: number): VerifiedJwt {
     const kid = this.#keys[0]?.kid === undefined ? undefined : this.#headerOf(raw).kid
     const keys = kid === undefined ? this.#keys : this.#keys.filter((key) => key.kid === kid)
     const verified = this.#openWith(raw, print, keys, this.#local)
@@ -106,13 +108,13 @@ export class Signatures {
     return this.#lastHeader.fields
   }
 
-  #openWith(raw: string, print: number, keys: readonly Key[], trustedIssuer: TrustedIssuer): VerifiedToken | undefined {
+  #openWith(raw: string, print: number, keys: readonly Key[], trustedIssuer: TrustedIssuer): VerifiedJwt | undefined {
     for (const key of keys) {
       const decoded = key.open(raw)
       if (decoded === undefined) continue
-      if (!this.#cache.wants(print)) return new VerifiedToken(raw, decoded, key, trustedIssuer)
+      if (!this.#cache.wants(print)) return new VerifiedJwt(raw, decoded, key, trustedIssuer)
       // A copy, since `raw` may be a slice that would keep a whole Cookie header alive.
-      const verified = new VerifiedToken(Buffer.from(raw).toString(), decoded, key, trustedIssuer)
+      const verified = new VerifiedJwt(Buffer.from(raw).toString(), decoded, key, trustedIssuer)
       this.#cache.add(verified)
       return verified
     }

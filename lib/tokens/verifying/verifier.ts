@@ -1,16 +1,17 @@
 import { GatehouseError } from '../../common/errors.js'
-import type { MaybePromise } from '../../common/promises.js'
+import { andThen, type MaybePromise } from '../../common/promises.js'
+import type { CredentialKind } from '../credential.js'
 import { invalidToken, loginExpired, missingClaim, misusedToken } from '../errors.js'
-import { findMarks, type TokenType } from '../kinds.js'
 import type { Revocations } from '../logins/revocations.js'
 import type { TokenSettings } from '../settings.js'
 import type { TokenData } from '../token.js'
+import { findMarks, type TokenType } from '../token-types.js'
 import { checkIssuerAndAudience } from './issuer-audience.js'
 import type { Signatures } from './signatures.js'
-import type { VerifiedToken } from './verified.js'
+import type { VerifiedJwt } from './verified-jwt.js'
 
-/** Makes every check on a token, on each use: only the signature is ever remembered. */
-export class Verifier {
+/** The JWT as a kind of credential. It makes every check on each use: only the signature is ever remembered. */
+export class Verifier implements CredentialKind {
   readonly #settings: TokenSettings
   readonly #signatures: Signatures
   readonly #revocations: Revocations
@@ -21,15 +22,31 @@ export class Verifier {
     this.#revocations = revocations
   }
 
+  /** It comes last among the kinds, and says what is wrong with text that has no form at all. */
+  hasForm(): boolean {
+    return true
+  }
+
   /** Makes no promise unless a key server, the store or `isRevoked` does. */
-  verify(raw: unknown, type: TokenType, allowExpired = false): MaybePromise<VerifiedToken> {
+  verify(raw: unknown, type: TokenType): MaybePromise<VerifiedJwt> {
     const opened = this.#signatures.open(raw)
-    if (opened instanceof Promise) return opened.then((verified) => this.#check(verified, type, allowExpired))
-    return this.#check(opened, type, allowExpired)
+    return opened instanceof Promise
+      ? opened.then((verified) => this.#check(verified, type))
+      : this.#check(opened, type)
+  }
+
+  /** As `verify`, for a token that may have expired. */
+  verifyAllowingExpired(raw: unknown, type: TokenType): MaybePromise<VerifiedJwt> {
+    return andThen(this.#signatures.open(raw), (verified) => {
+      // Once the store may have dropped a token's revocation, nobody can say that it was not revoked.
+      if (Date.now() >= this.#revocations.keepUntilOf(verified)) return this.#check(verified, type)
+      this.#checkAllButExpiry(verified, type, Date.now())
+      return this.#revocations.check(verified)
+    })
   }
 
   /** As `verify`, for an access token that may have expired but can still be renewed. */
-  async verifyRenewable(raw: unknown): Promise<VerifiedToken> {
+  async verifyRenewable(raw: unknown): Promise<VerifiedJwt> {
     const verified = await this.#signatures.open(raw)
     this.#checkAllButExpiry(verified, 'access', Date.now())
     if (verified.renewableUntil === null) throw misusedToken('The token is not renewable')
@@ -37,19 +54,17 @@ export class Verifier {
     return this.#revocations.check(verified)
   }
 
-  #check(verified: VerifiedToken, type: TokenType, allowExpired: boolean): MaybePromise<VerifiedToken> {
+  #check(verified: VerifiedJwt, type: TokenType): MaybePromise<VerifiedJwt> {
     const now = Date.now()
     this.#checkAllButExpiry(verified, type, now)
     // RFC 7519 section 4.1.4: the token is dead from the moment that `exp` names.
-    const hasExpired = verified.expiry !== null && now >= verified.expiry + this.#settings.toleranceMs
-    // Once the store may have dropped a token's revocation, nobody can say that it was not revoked.
-    if (hasExpired && !(allowExpired && now < this.#revocations.keepUntilOf(verified))) {
+    if (verified.expiry !== null && now >= verified.expiry + this.#settings.toleranceMs) {
       throw type === 'refresh' ? loginExpired() : new GatehouseError('GATEHOUSE_TOKEN_EXPIRED', 'The token has expired')
     }
     return this.#revocations.check(verified)
   }
 
-  #checkAllButExpiry(verified: VerifiedToken, type: TokenType, now: number): void {
+  #checkAllButExpiry(verified: VerifiedJwt, type: TokenType, now: number): void {
     const { notBefore } = verified
     checkIssuerAndAudience(verified.trustedIssuer.expected, verified.claims)
     checkType(verified, type)

@@ -6,7 +6,7 @@ export type TokenType = 'access' | 'refresh' | 'registration' | 'reset' | 'actio
 export const TOKEN_TYPES: readonly TokenType[] = ['access', 'refresh', 'registration', 'reset', 'action', 'id']
 
 /** `other` is a token of a kind that nothing here accepts, such as a logout token. */
-export type TokenKind = TokenType | 'other'
+export type MarkedType = TokenType | 'other'
 
 type Claims = Readonly<Record<string, unknown>>
 
@@ -14,12 +14,12 @@ type Claims = Readonly<Record<string, unknown>>
 interface Mark {
   readonly claim: string
   /** The kind that the claim's value stands for, if any. */
-  readonly read: (value: unknown, claims: Claims) => TokenKind | undefined
+  readonly read: (value: unknown, claims: Claims) => MarkedType | undefined
 }
 
-const OWN_TYPES = new Map<unknown, TokenKind>(TOKEN_TYPES.flatMap((type) => (type === 'access' ? [] : [[type, type]])))
+const OWN_TYPES = new Map<unknown, MarkedType>(TOKEN_TYPES.flatMap((type) => (type === 'access' ? [] : [[type, type]])))
 
-const KEYCLOAK_TYPES = new Map<unknown, TokenKind>([
+const KEYCLOAK_TYPES = new Map<unknown, MarkedType>([
   ['Refresh', 'refresh'],
   ['Offline', 'refresh'],
   ['ID', 'id'],
@@ -63,7 +63,7 @@ const MARKS: readonly Mark[] = [
 
 const MARKED_CLAIMS = new Set(MARKS.map(({ claim }) => claim))
 
-export function readType(claims: Claims, header?: Claims): TokenKind {
+export function readType(claims: Claims, header?: Claims): MarkedType {
   // Asking each new token for every claim that it lacks is slower than going through those that it has.
   for (const name in claims) {
     if (claims[name] === 'access' || !MARKED_CLAIMS.has(name)) continue
@@ -74,7 +74,7 @@ export function readType(claims: Claims, header?: Claims): TokenKind {
   return header === undefined || header.typ === 'JWT' ? 'access' : (readHeaderType(header) ?? 'access')
 }
 
-function readMarks(claims: Claims): TokenKind | undefined {
+function readMarks(claims: Claims): MarkedType | undefined {
   for (const { claim, read } of MARKS) {
     const value = claims[claim]
     const kind = value === undefined || value === 'access' ? undefined : read(value, claims)
@@ -95,13 +95,13 @@ export function readMediaType({ typ }: Claims): string {
 }
 
 // RFC 8725 section 3.11
-function readHeaderType(header: Claims): TokenKind | undefined {
+function readHeaderType(header: Claims): MarkedType | undefined {
   const mediaType = readMediaType(header)
   return OTHER_MEDIA_TYPES.test(mediaType) ? 'other' : readWord(mediaType.replace(/\+jwt$/, ''))
 }
 
 /** Reads `refresh`, `REFRESH_TOKEN` and `refreshToken` alike. A word such as `admin` is no mark. */
-function readWord(value: unknown): TokenKind | undefined {
+function readWord(value: unknown): MarkedType | undefined {
   if (Array.isArray(value))
     return value.map((item) => typeof item === 'string' && readWord(item)).find(Boolean) || undefined
   if (typeof value !== 'string') return undefined
@@ -110,12 +110,12 @@ function readWord(value: unknown): TokenKind | undefined {
 }
 
 // In a token that `sign` made, `token_type: 'invite'` is the app's own label on an access token that it asked for.
-function readCustomWord(value: unknown, { gh }: Claims): TokenKind | undefined {
+function readCustomWord(value: unknown, { gh }: Claims): MarkedType | undefined {
   const kind = readWord(value)
   return kind === 'other' && gh !== undefined ? undefined : kind
 }
 
-function otherIf(isMarked: boolean): TokenKind | undefined {
+function otherIf(isMarked: boolean): MarkedType | undefined {
   return isMarked ? 'other' : undefined
 }
 

@@ -20,7 +20,8 @@ import {
 import type { KeyMaterial } from '../keys/jwt-adapter.js'
 import { type ClaimsCheck, readRefusedClaims, readRequiredClaims } from '../verifying/claim-options.js'
 import { type IssuerAndAudience, type Names, readNames } from '../verifying/issuer-audience.js'
-import { createKeyFetcher, type Fetch, isSafeToFetch } from './key-server.js'
+import { type Fetch, isSafeToFetch } from './http.js'
+import { createKeyFetcher } from './key-server.js'
 import { readKeySet } from './key-set.js'
 import { readTenants, type Tenants, type TenantsOption } from './tenants.js'
 

@@ -3,13 +3,18 @@ import { unavailable } from '../../common/deadline.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { type Key, type KeyMaterial, mountKeys } from '../keys/jwt-adapter.js'
 
-// Ages of the keys: from the first they are fetched in the background, from the second only an outage lets them serve.
-const REFRESH_MS = 5 * 60_000
-const FRESH_MS = 10 * 60_000
-const USABLE_MS = 6 * 3_600_000
+const FRESH_MS = 5 * 60_000
+const AGING_MS = 10 * 60_000
+const STALE_MS = 6 * 3_600_000
 const REFETCH_PAUSE_MS = 30_000
 const SHORTEST_WAIT_MS = 500
 const MOST_WAITING = 10_000
+
+/** `aging` keys serve while the next are fetched. `stale` ones serve only in an outage, and `expired` ones never. */
+type KeysState = 'fresh' | 'aging' | 'stale' | 'expired'
+
+/** After a failure it is `backing off`, then `down`. Later it is `unknown`, as it may be back and have withdrawn a key. */
+type ServerState = 'up' | 'backing off' | 'down' | 'unknown'
 
 /** A download under way. Neither promise rejects. */
 interface Fetching {
@@ -26,9 +31,8 @@ export class RemoteKeys {
   #materials: readonly KeyMaterial[] = []
   #keys: readonly Key[] = []
   #fetchedAt = Number.NEGATIVE_INFINITY
-  #missedAt = Number.NEGATIVE_INFINITY
-  #failures = 0
-  #retryAt = 0
+  #unknownIdsPausedUntil = 0
+  #outage: { readonly failures: number; readonly retryAt: number } | null = null
   #lateAfterMs = SHORTEST_WAIT_MS
   #fetching: Fetching | undefined
 
@@ -47,9 +51,9 @@ export class RemoteKeys {
     if (this.#canServe()) {
       if (keys.length > 0) return keys
       // Made-up ids must not turn the app into a flood against the provider.
-      if (this.#fetching === undefined && Date.now() - this.#missedAt < REFETCH_PAUSE_MS) return this.#conclude(kid)
-      this.#missedAt = Date.now()
-    } else if (Date.now() < this.#retryAt) {
+      if (this.#fetching === undefined && Date.now() < this.#unknownIdsPausedUntil) return this.#conclude(kid)
+      this.#unknownIdsPausedUntil = Date.now() + REFETCH_PAUSE_MS
+    } else if (this.#serverState() === 'backing off') {
       return this.#conclude(kid)
     }
     const fetching = this.#fetch()
@@ -61,26 +65,39 @@ export class RemoteKeys {
 
   /** As `find`, among the keys that would serve in an outage. It fetches nothing. */
   atHand(kid: unknown): readonly Key[] {
-    if (Date.now() - this.#fetchedAt >= USABLE_MS) return []
+    if (this.#keysState() === 'expired') return []
     return kid === undefined ? this.#keys : this.#keys.filter((key) => key.kid === kid)
+  }
+
+  #keysState(): KeysState {
+    const age = Date.now() - this.#fetchedAt
+    if (age < FRESH_MS) return 'fresh'
+    if (age < AGING_MS) return 'aging'
+    return age < STALE_MS ? 'stale' : 'expired'
+  }
+
+  #serverState(): ServerState {
+    if (this.#outage === null) return 'up'
+    const overdue = Date.now() - this.#outage.retryAt
+    if (overdue < 0) return 'backing off'
+    return overdue < REFETCH_PAUSE_MS ? 'down' : 'unknown'
   }
 
   /** Whether the keys at hand will do without waiting. Where they are getting old, this also starts the next fetch. */
   #canServe(): boolean {
-    const now = Date.now()
-    const age = now - this.#fetchedAt
-    if (age < REFRESH_MS) return true
-    // An old failure says nothing of the server today, which may have withdrawn a key since.
-    const isOutage = this.#failures > 0 && now < this.#retryAt + REFETCH_PAUSE_MS
-    if (age >= (isOutage ? USABLE_MS : FRESH_MS)) return false
-    if (now >= this.#retryAt) this.#fetch()
-    return true
+    const keys = this.#keysState()
+    if (keys === 'fresh') return true
+    const server = this.#serverState()
+    const canServe = keys === 'aging' || (keys === 'stale' && (server === 'backing off' || server === 'down'))
+    if (canServe && server !== 'backing off') this.#fetch()
+    return canServe
   }
 
   #conclude(kid: unknown): readonly Key[] {
     const keys = this.atHand(kid)
     // The token may well be good: only the provider could say.
-    if (keys.length === 0 && this.#failures > 0) throw unavailable("The identity provider's keys could not be fetched")
+    if (keys.length === 0 && this.#outage !== null)
+      throw unavailable("The identity provider's keys could not be fetched")
     return keys
   }
 
@@ -110,12 +127,11 @@ export class RemoteKeys {
       if (!isDeepStrictEqual(materials, this.#materials)) this.#keys = await mountKeys(materials)
       this.#materials = materials
       this.#fetchedAt = askedAt
-      this.#failures = 0
-      this.#retryAt = 0
+      this.#outage = null
     } catch (cause) {
+      const before = this.#outage?.failures ?? 0
       // The first retry is at once; then 1 s, 3 s, 7 s and so on.
-      this.#retryAt = askedAt + Math.min((2 ** this.#failures - 1) * 1000, REFETCH_PAUSE_MS)
-      this.#failures++
+      this.#outage = { failures: before + 1, retryAt: askedAt + Math.min((2 ** before - 1) * 1000, REFETCH_PAUSE_MS) }
       this.#onFailure(cause)
     }
   }

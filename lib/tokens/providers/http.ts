@@ -1,0 +1,59 @@
+import { askInTime } from '../../common/deadline.js'
+import { isRecord } from '../../common/options.js'
+import { attempt } from '../keys/key-forms.js'
+
+const TIMEOUT_MS = 5000
+const LARGEST_DOCUMENT = 512 * 1024
+
+/** As much of `fetch` as is used, so that undici's fits as well as the global one. */
+export type Fetch = (
+  url: string,
+  init: { signal: AbortSignal; redirect: 'error'; headers: Record<string, string> }
+) => Promise<{ readonly status: number; readonly redirected?: boolean; readonly body: object | null }>
+
+export type JsonObject = Record<string, unknown>
+export type GetJson = (url: URL, accept: string) => Promise<JsonObject>
+
+export function isLoopback({ hostname }: URL): boolean {
+  return hostname === 'localhost' || hostname === '[::1]' || /^127(\.\d+){3}$/.test(hostname)
+}
+
+export function isSafeToFetch(url: URL, allowHttp: boolean): boolean {
+  if (url.username !== '' || url.password !== '') return false
+  return url.protocol === 'https:' || (url.protocol === 'http:' && (allowHttp || isLoopback(url)))
+}
+
+/** Gives all the requests of `work` one deadline, and ends them with it. */
+export async function askServer<T>(name: string, send: Fetch, work: (get: GetJson) => Promise<T>): Promise<T> {
+  const controller = new AbortController()
+  try {
+    // The app's own `fetch` may ignore the signal.
+    return await askInTime(name, TIMEOUT_MS, () =>
+      work((url, accept) => fetchJson(send, url, accept, controller.signal))
+    )
+  } finally {
+    controller.abort()
+  }
+}
+
+async function fetchJson(send: Fetch, url: URL, accept: string, signal: AbortSignal): Promise<JsonObject> {
+  signal.throwIfAborted()
+  const { status, redirected, body } = await send(url.href, { signal, redirect: 'error', headers: { accept } })
+  if (redirected) throw new Error(`${describeUrl(url)} redirects`)
+  if (status !== 200 || body === null) throw new Error(`${describeUrl(url)} answered with status ${status}`)
+  const chunks: Uint8Array[] = []
+  let size = 0
+  for await (const chunk of body as AsyncIterable<Uint8Array>) {
+    size += chunk.length
+    if (size > LARGEST_DOCUMENT) throw new Error(`${describeUrl(url)} sent more than 512 KiB`)
+    chunks.push(chunk)
+  }
+  const document = attempt((): unknown => JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))))
+  if (!isRecord(document)) throw new Error(`${describeUrl(url)} did not give a JSON object`)
+  return document
+}
+
+// Without the query, which may hold an API key.
+export function describeUrl({ origin, pathname }: URL): string {
+  return origin + pathname
+}

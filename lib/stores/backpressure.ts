@@ -1,9 +1,5 @@
 import { AsyncResource } from 'node:async_hooks'
-
-/** How long a call waits for its turn, and how long a server may be silent before it counts as stalled. */
-export const PATIENCE_MS = 2000
-/** How long a connection may be silent before it is given up. */
-export const GIVE_UP_MS = 10_000
+import { DEAD_AFTER_MS, INSPECTION_INTERVAL_MS, QUEUE_WAIT_MS, STALLED_AFTER_MS } from './limits.js'
 
 /** A call that was never handed to the client, since the store is out. Asking again at once is of no use. */
 export class NotSentError extends Error {
@@ -47,12 +43,12 @@ export class Backpressure {
     this.#watch()
     if (this.#waiting.size === 0 && this.#isOpen()) return this.#send(call)
     return new Promise((resolve, reject) => {
-      const deadline = performance.now() + PATIENCE_MS
+      const deadline = performance.now() + QUEUE_WAIT_MS
       const drop = (): void => {
         this.#waiting.delete(proceed)
         reject(new NotSentError(this.lastError))
       }
-      const timer = setTimeout(drop, PATIENCE_MS)
+      const timer = setTimeout(drop, QUEUE_WAIT_MS)
       // Another call's answer gives it its turn, and a wrapper may pick its database by the current request.
       const proceed = AsyncResource.bind((): void => {
         clearTimeout(timer)
@@ -61,7 +57,7 @@ export class Backpressure {
         else resolve(this.#send(call))
       })
       this.#waiting.add(proceed)
-      this.#startWaiting()
+      this.resume()
     })
   }
 
@@ -69,23 +65,19 @@ export class Backpressure {
   reset(): void {
     this.lastError = undefined
     this.#sent.clear()
-    this.#startWaiting()
-  }
-
-  /** For a client that has come online without a word. */
-  resume(): void {
-    this.#startWaiting()
+    this.resume()
   }
 
   #isStalled(): boolean {
-    return this.#sent.size > 0 && performance.now() - this.#silentSince >= PATIENCE_MS
+    return this.#sent.size > 0 && performance.now() - this.#silentSince >= STALLED_AFTER_MS
   }
 
   #isOpen(): boolean {
     return this.#sent.size < this.#options.limit && this.#options.isOnline() && !this.#isStalled()
   }
 
-  #startWaiting(): void {
+  /** Sends the waiting calls that may go now. */
+  resume(): void {
     for (const proceed of this.#waiting) {
       if (!this.#isOpen()) break
       this.#waiting.delete(proceed)
@@ -93,7 +85,7 @@ export class Backpressure {
     }
     // The silence may be one dead connection of several, which must not shut the backpressure for good.
     if (this.#waiting.size === 0 || !this.#isStalled() || !this.#options.isOnline()) return
-    const interval = this.#sent.size < this.#options.limit ? PATIENCE_MS : GIVE_UP_MS
+    const interval = this.#sent.size < this.#options.limit ? STALLED_AFTER_MS : DEAD_AFTER_MS
     if (performance.now() - this.#probedAt < interval) return
     this.#probedAt = performance.now()
     this.#send(this.#options.probe)
@@ -107,7 +99,7 @@ export class Backpressure {
       this.#sent.delete(answer)
       this.#silentSince = performance.now()
       this.#probedAt = -Infinity
-      if (this.#waiting.size > 0) this.#startWaiting()
+      if (this.#waiting.size > 0) this.resume()
     }
     this.#sent.set(answer, sentAt)
     answer.then(
@@ -125,7 +117,7 @@ export class Backpressure {
 
   // The server answers, so calls that are long overdue went down a dead connection and must not hold their places.
   #forgetLostCalls(): void {
-    const lostBefore = performance.now() - GIVE_UP_MS
+    const lostBefore = performance.now() - DEAD_AFTER_MS
     for (const [answer, sentAt] of this.#sent) {
       if (sentAt > lostBefore) return
       this.#sent.delete(answer)
@@ -136,12 +128,12 @@ export class Backpressure {
   #watch(): void {
     if (this.#isWatching || this.#options.heal === undefined) return
     this.#isWatching = true
-    setTimeout(() => this.#inspect(), PATIENCE_MS).unref()
+    setTimeout(() => this.#inspect(), INSPECTION_INTERVAL_MS).unref()
   }
 
   async #inspect(): Promise<void> {
     const [oldest = Infinity] = this.#sent.values()
-    const isTroubled = this.#hasFailed || !this.#options.isOnline() || performance.now() - oldest >= PATIENCE_MS
+    const isTroubled = this.#hasFailed || !this.#options.isOnline() || performance.now() - oldest >= STALLED_AFTER_MS
     this.#hasFailed = false
     if (isTroubled) {
       await this.#options.heal?.().catch((error: unknown) => {

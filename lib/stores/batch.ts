@@ -1,22 +1,13 @@
 // Not the global one, which a test's fake timers would stop, and every guarded request with it.
 import { setImmediate } from 'node:timers'
+import { failed, timedOut } from '../common/deadline.js'
 import { NotSentError } from './backpressure.js'
-
-export type Values = readonly (string | null)[]
+import { STORE_NAME, type Store, type Values } from './store.js'
 
 interface Read {
   readonly keys: readonly string[]
   resolve(values: Values): void
   reject(error: Error): void
-}
-
-interface BatcherOptions {
-  /** Asks the store, and rejects an answer of the wrong shape. */
-  get(keys: readonly string[]): Promise<Values>
-  keysPerRead: number
-  timeoutMs: number
-  failure(cause: unknown): Error
-  timeout(): Error
 }
 
 const NO_ENTRIES: readonly Values[] = [[], [null], [null, null]]
@@ -28,14 +19,19 @@ const isNull = (value: string | null): boolean => value === null
  * still unsent, so it sees every write that was done when it began.
  */
 export class ReadBatcher {
-  readonly #options: BatcherOptions
+  readonly #ask: Store['get']
+  readonly #keysPerRead: number
+  readonly #timeoutMs: number
   #reads: Read[] = []
   /** Each distinct key of the unsent reads, and its place in the answer. */
   #places = new Map<string, number>()
   #isScheduled = false
 
-  constructor(options: BatcherOptions) {
-    this.#options = options
+  /** `ask` must refuse an answer of the wrong shape. */
+  constructor(ask: Store['get'], keysPerRead: number, timeoutMs: number) {
+    this.#ask = ask
+    this.#keysPerRead = keysPerRead
+    this.#timeoutMs = timeoutMs
   }
 
   /** Whether a read of this turn waits for others to join it. */
@@ -44,7 +40,7 @@ export class ReadBatcher {
   }
 
   get(keys: readonly string[]): Promise<Values> {
-    if (this.#places.size + keys.length > this.#options.keysPerRead) this.#flush()
+    if (this.#places.size + keys.length > this.#keysPerRead) this.#flush()
     const places = this.#places
     for (const key of keys) if (!places.has(key)) places.set(key, places.size)
     if (!this.#isScheduled) {
@@ -63,72 +59,44 @@ export class ReadBatcher {
 
   #flush(): void {
     if (this.#reads.length === 0) return
-    const batch = new SentBatch(this.#reads, this.#places, this.#options)
+    const [reads, places] = [this.#reads, this.#places]
     this.#reads = []
     this.#places = new Map()
-    batch.send()
+    this.#send(reads, places)
+  }
+
+  /** Under one timer. That empties `reads`, so that a call which hangs for good keeps no request alive. */
+  async #send(reads: Read[], places: ReadonlyMap<string, number>): Promise<void> {
+    const timer = setTimeout(() => {
+      for (const { reject } of reads.splice(0)) reject(timedOut(STORE_NAME))
+    }, this.#timeoutMs)
+    try {
+      resolveAll(reads, places, await this.#ask([...places.keys()]))
+    } catch (cause) {
+      // One damaged entry must not fail the requests that do not need it.
+      const canSplit = !(cause instanceof NotSentError) && reads.some(({ keys }) => keys.length < places.size)
+      if (canSplit) await Promise.all(reads.map(({ keys }, index) => this.#sendAlone(keys, reads, index)))
+      else for (const { reject } of reads) reject(failed(STORE_NAME, cause))
+    }
+    clearTimeout(timer)
+  }
+
+  async #sendAlone(keys: readonly string[], reads: readonly Read[], index: number): Promise<void> {
+    try {
+      const values = await this.#ask(keys)
+      reads[index]?.resolve(values)
+    } catch (cause) {
+      reads[index]?.reject(failed(STORE_NAME, cause))
+    }
   }
 }
 
-/** Reads that went out together, under one timer. If that fails, each is asked by itself in the time that is left. */
-class SentBatch {
-  /** Emptied when all are settled, so that a call which hangs for good keeps no request alive. */
-  #reads: readonly Read[]
-  readonly #places: ReadonlyMap<string, number>
-  readonly #options: BatcherOptions
-  #timer: NodeJS.Timeout | undefined
-
-  constructor(reads: readonly Read[], places: ReadonlyMap<string, number>, options: BatcherOptions) {
-    this.#reads = reads
-    this.#places = places
-    this.#options = options
+function resolveAll(reads: readonly Read[], places: ReadonlyMap<string, number>, values: Values): void {
+  // Nearly always, nobody in a batch has been revoked.
+  if (values.every(isNull)) {
+    for (const { keys, resolve } of reads) resolve(NO_ENTRIES[keys.length] ?? keys.map(() => null))
+    return
   }
-
-  send(): void {
-    const { get, timeout, timeoutMs } = this.#options
-    this.#timer = setTimeout(() => this.#rejectAll(timeout), timeoutMs)
-    get([...this.#places.keys()]).then(
-      (values) => this.#resolveAll(values),
-      (cause: unknown) => this.#recover(cause)
-    )
-  }
-
-  #resolveAll(values: Values): void {
-    // Nearly always, nobody in a batch has been revoked.
-    if (values.every(isNull)) {
-      for (const { keys, resolve } of this.#finish()) resolve(NO_ENTRIES[keys.length] ?? keys.map(() => null))
-      return
-    }
-    const places = this.#places
-    const valueAt = (key: string): string | null => values[places.get(key) as number] as string | null
-    for (const { keys, resolve } of this.#finish()) resolve(keys.map(valueAt))
-  }
-
-  #rejectAll(createError: () => Error): void {
-    for (const { reject } of this.#finish()) reject(createError())
-  }
-
-  // One damaged entry must not fail the requests that do not need it.
-  #recover(cause: unknown): void {
-    const { get, failure } = this.#options
-    const canSplit = this.#reads.some(({ keys }) => keys.length < this.#places.size)
-    if (!canSplit || cause instanceof NotSentError) {
-      this.#rejectAll(() => failure(cause))
-      return
-    }
-    const retries = this.#reads.map(({ keys }, index) =>
-      get(keys).then(
-        (values) => this.#reads[index]?.resolve(values),
-        (ownCause: unknown) => this.#reads[index]?.reject(failure(ownCause))
-      )
-    )
-    Promise.all(retries).then(() => this.#finish())
-  }
-
-  #finish(): readonly Read[] {
-    clearTimeout(this.#timer)
-    const reads = this.#reads
-    this.#reads = []
-    return reads
-  }
+  const valueAt = (key: string): string | null => values[places.get(key) as number] as string | null
+  for (const { keys, resolve } of reads) resolve(keys.map(valueAt))
 }

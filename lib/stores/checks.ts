@@ -1,3 +1,5 @@
+import type { Count, Values } from './store.js'
+
 // A revocation written with a ttl of NaN or zero would be lost without a word.
 export function checkTtl(ttl: number): void {
   if (ttl === Infinity || (Number.isSafeInteger(ttl) && ttl > 0)) return
@@ -13,11 +15,26 @@ export function malformedAnswer(): Error {
 }
 
 /** Whether this is an answer to a `get` of `count` keys. */
-export function areValues(values: unknown, count: number): values is (string | null)[] {
+export function areValues(values: unknown, count: number): values is Values {
   if (!Array.isArray(values) || values.length !== count) return false
   // Not `every`, which passes over the holes of an array.
   for (const value of values) if (value !== null && typeof value !== 'string') return false
   return true
+}
+
+export function checkValues(values: unknown, count: number): Values {
+  if (!areValues(values, count)) throw malformedAnswer()
+  return values
+}
+
+export function checkSwapped(isSwapped: boolean): boolean {
+  if (typeof isSwapped !== 'boolean') throw malformedAnswer()
+  return isSwapped
+}
+
+export function checkCount(count: Count): Count {
+  if (!Number.isSafeInteger(count?.value)) throw malformedAnswer()
+  return count
 }
 
 /** A whole number from its decimal text. `Number` alone would read null and blank text as zero. */

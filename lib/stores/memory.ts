@@ -1,7 +1,7 @@
 import { readFields } from '../common/options.js'
 import { checkAmount, checkTtl, parseWhole } from './checks.js'
 import { NameFilter } from './name-filter.js'
-import type { Count, Store } from './store.js'
+import type { Count, Store, Values } from './store.js'
 
 interface Entry {
   value: string
@@ -15,19 +15,8 @@ export interface Shortcuts {
   readonly names: Pick<NameFilter, 'mayHold'>
 }
 
-interface State {
-  revision: number
-  entries: Map<string, Entry>
-  names: NameFilter
-  /** Where the sweep in progress has got to. */
-  cursor: Iterator<[string, Entry]> | undefined
-  sweepScheduled: boolean
-}
-
 const SWEEP_INTERVAL_MS = 10_000
 const SWEEP_SLICE = 2000
-
-const memoryStores = new WeakMap<Store, { get: Store['get']; state: State }>()
 
 /** Whether `store` came from {@link memoryStore}, and so is lost on a restart. With another `get`, it is the app's own. */
 export function isMemoryStore(store: Store): boolean {
@@ -35,81 +24,88 @@ export function isMemoryStore(store: Store): boolean {
 }
 
 export function shortcutsOf(store: Store): Shortcuts | undefined {
-  const made = memoryStores.get(store)
-  return made?.get === store.get ? made.state : undefined
+  return MemoryStore.shortcutsOf(store)
 }
 
 /** A store for one process. It answers synchronously, and forgets everything on a restart. */
 export function memoryStore(): Store
 export function memoryStore(options: unknown = {}): Store {
   readFields(options, 'The options of memoryStore()', [])
-  const entries = new Map<string, Entry>()
-  const state: State = { revision: 0, entries, names: new NameFilter(), cursor: undefined, sweepScheduled: false }
+  return new MemoryStore()
+}
 
-  function findLive(key: string): Entry | undefined {
-    const entry = entries.get(key)
+// Its methods are its own properties, so that an app can spread it into a store of its own.
+class MemoryStore implements Store {
+  readonly #entries = new Map<string, Entry>()
+  readonly #shortcuts = { revision: 0, names: new NameFilter() }
+  /** Where the sweep in progress has got to. */
+  #cursor: Iterator<[string, Entry]> | undefined
+  #isSweepScheduled = false
+
+  static shortcutsOf(store: Store): Shortcuts | undefined {
+    return #get in store && store.get === store.#get ? store.#shortcuts : undefined
+  }
+
+  readonly #get = (keys: readonly string[]): Values => keys.map((key) => this.#findLive(key)?.value ?? null)
+  get = this.#get
+
+  swap = (key: string, expected: string | null, next: string | null, ttl: number): boolean => {
+    if (next !== null) checkTtl(ttl)
+    if ((this.#findLive(key)?.value ?? null) !== expected) return false
+    this.#shortcuts.revision++
+    if (next === null) this.#remove(key)
+    else this.#put(key, next, ttl)
+    return true
+  }
+
+  increment = (key: string, amount: number, ttl: number): Count => {
+    checkAmount(amount)
+    checkTtl(ttl)
+    const entry = this.#findLive(key)
+    const value = Math.max(0, (entry === undefined ? 0 : parseWhole(entry.value)) + amount)
+    if (entry === undefined) {
+      this.#put(key, String(value), ttl)
+      return { value, ttl }
+    }
+    entry.value = String(value)
+    return { value, ttl: Math.max(1, entry.expiresAt - Date.now()) }
+  }
+
+  #findLive(key: string): Entry | undefined {
+    const entry = this.#entries.get(key)
     return entry !== undefined && entry.expiresAt > Date.now() ? entry : undefined
   }
 
-  function put(key: string, value: string, ttl: number): void {
-    if (!entries.has(key)) state.names.count(key, 1)
-    entries.set(key, { value, expiresAt: Date.now() + ttl })
-    if (state.sweepScheduled) return
-    state.sweepScheduled = true
-    scheduleSweep(new WeakRef(state), SWEEP_INTERVAL_MS)
+  #put(key: string, value: string, ttl: number): void {
+    if (!this.#entries.has(key)) this.#shortcuts.names.count(key, 1)
+    this.#entries.set(key, { value, expiresAt: Date.now() + ttl })
+    if (!this.#isSweepScheduled) this.#scheduleSweep(SWEEP_INTERVAL_MS)
   }
 
-  const store: Store = {
-    get(keys): (string | null)[] {
-      return keys.map((key) => findLive(key)?.value ?? null)
-    },
+  #remove(key: string): void {
+    if (this.#entries.delete(key)) this.#shortcuts.names.count(key, -1)
+  }
 
-    swap(key, expected, next, ttl): boolean {
-      if (next !== null) checkTtl(ttl)
-      if ((findLive(key)?.value ?? null) !== expected) return false
-      state.revision++
-      if (next === null) remove(state, key)
-      else put(key, next, ttl)
-      return true
-    },
+  // The timer holds the store weakly, so that an abandoned one can be collected.
+  #scheduleSweep(delay: number): void {
+    this.#isSweepScheduled = true
+    const reference = new WeakRef(this)
+    setTimeout(() => {
+      const store = reference.deref()
+      if (store) store.#sweepSlice()
+    }, delay).unref()
+  }
 
-    increment(key, amount, ttl): Count {
-      checkAmount(amount)
-      checkTtl(ttl)
-      const entry = findLive(key)
-      const value = Math.max(0, (entry === undefined ? 0 : parseWhole(entry.value)) + amount)
-      if (entry === undefined) {
-        put(key, String(value), ttl)
-        return { value, ttl }
-      }
-      entry.value = String(value)
-      return { value, ttl: Math.max(1, entry.expiresAt - Date.now()) }
+  #sweepSlice(): void {
+    const now = Date.now()
+    this.#cursor ??= this.#entries.entries()
+    for (let seen = 0; seen < SWEEP_SLICE && this.#cursor !== undefined; seen++) {
+      const step = this.#cursor.next()
+      if (step.done) this.#cursor = undefined
+      else if (step.value[1].expiresAt <= now) this.#remove(step.value[0])
     }
+    if (this.#cursor !== undefined) this.#scheduleSweep(1)
+    else if (this.#entries.size > 0) this.#scheduleSweep(SWEEP_INTERVAL_MS)
+    else this.#isSweepScheduled = false
   }
-  memoryStores.set(store, { get: store.get, state })
-  return store
-}
-
-function remove({ entries, names }: State, key: string): void {
-  if (entries.delete(key)) names.count(key, -1)
-}
-
-// The timer holds the state weakly, so that an abandoned store can be collected.
-function scheduleSweep(reference: WeakRef<State>, delay: number): void {
-  setTimeout(sweepSlice, delay, reference).unref()
-}
-
-function sweepSlice(reference: WeakRef<State>): void {
-  const state = reference.deref()
-  if (state === undefined) return
-  const now = Date.now()
-  state.cursor ??= state.entries.entries()
-  for (let seen = 0; seen < SWEEP_SLICE && state.cursor !== undefined; seen++) {
-    const step = state.cursor.next()
-    if (step.done) state.cursor = undefined
-    else if (step.value[1].expiresAt <= now) remove(state, step.value[0])
-  }
-  if (state.cursor !== undefined) scheduleSweep(reference, 1)
-  else if (state.entries.size > 0) scheduleSweep(reference, SWEEP_INTERVAL_MS)
-  else state.sweepScheduled = false
 }

@@ -1,11 +1,12 @@
 import { readBoolean, readFields } from '../common/options.js'
 import { Backpressure } from './backpressure.js'
 import { askForBatches } from './batching.js'
-import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
+import { checkAmount, checkTtl, checkValues, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
 import { digest } from './entries.js'
+import { SETUP_WAIT_MS } from './limits.js'
 import { checkDatabase, connectionTo, type Database } from './postgres/connection.js'
 import { SWEEP_BATCH, statementsFor } from './postgres/statements.js'
-import { type Count, KEYS_PER_CHECK, type Store } from './store.js'
+import { type Count, KEYS_PER_CHECK, type Store, type Values } from './store.js'
 
 interface PostgresStoreOptions {
   /** `name` or `schema.name`, taken with its case; `gatehouse_store` by default. */
@@ -20,8 +21,6 @@ const MAX_SENT_CALLS = 32
 const KEYS_PER_READ = 256
 const SWEEP_INTERVAL_MS = 60_000
 const SWEEP_PAUSE_MS = 50
-
-const PREPARATION_PATIENCE_MS = 2000
 
 /**
  * A durable store for many processes, on a `pg` pool or PGlite. The database stays yours to close.
@@ -53,7 +52,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
   let sweepScheduled = false
 
   async function prepare(): Promise<void> {
-    retryPreparationAt = performance.now() + PREPARATION_PATIENCE_MS
+    retryPreparationAt = performance.now() + SETUP_WAIT_MS
     await connection.query(sql.createTable)
     await sweep()
     isPrepared = true
@@ -108,7 +107,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
   const store: Store = {
     ready,
 
-    async get(keys): Promise<(string | null)[]> {
+    async get(keys): Promise<Values> {
       if (keys.length < 2 || keys.length > KEYS_PER_CHECK) {
         return parseValues((await run(sql.get, [keys]))?.value, keys.length)
       }
@@ -116,8 +115,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
     },
 
     async swap(key, expected, next, ttl): Promise<boolean> {
-      const row = await runSwap(key, expected, next, ttl)
-      return parseFlag(row?.value)
+      return parseFlag((await runSwap(key, expected, next, ttl))?.value)
     },
 
     async increment(key, amount, ttl): Promise<Count> {
@@ -130,18 +128,16 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
   return askForBatches(store, KEYS_PER_READ, () => connection.isStock())
 }
 
-function parseValues(json: unknown, count: number): (string | null)[] {
-  const values: unknown = typeof json === 'string' && json.startsWith('[') ? JSON.parse(json) : undefined
-  if (!areValues(values, count)) throw malformedAnswer()
-  return values
+function parseValues(json: unknown, count: number): Values {
+  if (typeof json !== 'string' || !json.startsWith('[')) throw malformedAnswer()
+  return checkValues(JSON.parse(json), count)
 }
 
-function pickValues(json: unknown, keys: readonly string[]): (string | null)[] {
+function pickValues(json: unknown, keys: readonly string[]): Values {
   if (typeof json !== 'string' || !json.startsWith('{')) throw malformedAnswer()
   const found: Record<string, unknown> = JSON.parse(json)
   const values = keys.map((key) => (Object.hasOwn(found, key) ? found[key] : null))
-  if (!areValues(values, keys.length)) throw malformedAnswer()
-  return values
+  return checkValues(values, keys.length)
 }
 
 function finiteOrNull(ttl: number): number | null {

@@ -1,11 +1,20 @@
 import { configError } from '../common/errors.js'
 import { readFields } from '../common/options.js'
 import { askForBatches } from './batching.js'
-import { areValues, checkAmount, checkTtl, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
+import {
+  areValues,
+  checkAmount,
+  checkTtl,
+  checkValues,
+  malformedAnswer,
+  parseFlag,
+  parseTtl,
+  parseWhole
+} from './checks.js'
 import { hasHashTag, keyByKey, togetherUnlessMoving } from './redis/cluster.js'
 import { checkClient, connectionTo, isStockClient, type RedisClient } from './redis/connection.js'
 import { INCREMENT, SWAP } from './redis/scripts.js'
-import type { Count, Store } from './store.js'
+import type { Count, Store, Values } from './store.js'
 
 interface RedisStoreOptions {
   /** Put before every key; `gatehouse:` by default. On a cluster, a hash tag in it keeps all entries on one node. */
@@ -31,13 +40,9 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
   const connection = connectionTo(client)
   const isSpread = connection.isCluster && !hasHashTag(prefix)
 
-  async function read(keys: readonly string[]): Promise<(string | null)[]> {
-    const prefixed = keys.map((key) => prefix + key)
-    const reply = await connection.get(prefixed)
-    if (areValues(reply, keys.length)) return reply
-    const values = toList(reply, keys.length)
-    if (!areValues(values, keys.length)) throw malformedAnswer()
-    return values
+  async function read(keys: readonly string[]): Promise<Values> {
+    const reply = await connection.get(keys.map((key) => prefix + key))
+    return areValues(reply, keys.length) ? reply : checkValues(toList(reply, keys.length), keys.length)
   }
 
   const store: Store = {

@@ -3,6 +3,11 @@ import type { MaybePromise } from '../common/promises.js'
 /** What checking one token reads at most, and so what any store must take. */
 export const KEYS_PER_CHECK = 3
 
+/** How errors speak of it. */
+export const STORE_NAME = 'The token store'
+
+export type Values = readonly (string | null)[]
+
 /** A counter after a change. */
 export interface Count {
   value: number
@@ -17,7 +22,7 @@ export interface Count {
  */
 export interface Store {
   /** The value of each key, in order; null where there is none. */
-  get(keys: readonly string[]): MaybePromise<readonly (string | null)[]>
+  get(keys: readonly string[]): MaybePromise<Values>
   /**
    * Replaces the value only if it is `expected`, and says whether it did. Null stands for no entry, on
    * either side: `expected: null` creates, `next: null` deletes.

@@ -1,13 +1,11 @@
-import { askInTime, failed, timedOut } from '../common/deadline.js'
+import { askInTime } from '../common/deadline.js'
 import type { MaybePromise } from '../common/promises.js'
-import { ReadBatcher, type Values } from './batch.js'
+import { ReadBatcher } from './batch.js'
 import { keysPerReadOf } from './batching.js'
 import { CircuitBreaker } from './breaker.js'
-import { areValues, malformedAnswer } from './checks.js'
+import { checkCount, checkSwapped, checkValues } from './checks.js'
 import { isMemoryStore } from './memory.js'
-import { KEYS_PER_CHECK, type Store } from './store.js'
-
-const WHO = 'The token store'
+import { KEYS_PER_CHECK, STORE_NAME, type Store, type Values } from './store.js'
 
 /**
  * The store as the plugin uses it: reads are batched if it asks for that, and each call gives a well-formed answer in
@@ -19,37 +17,31 @@ export function supervise(store: Store, timeoutMs: number): Store {
   const breaker = new CircuitBreaker(timeoutMs)
 
   // The store may be the app's own, and an answer of the wrong shape must not read as "not revoked".
-  function call<T>(send: () => MaybePromise<T>, isWellFormed: (answer: T) => boolean): MaybePromise<T> {
-    const check = (answer: T): T => {
-      if (!isWellFormed(answer)) throw malformedAnswer()
-      return answer
-    }
+  function call<T>(send: () => MaybePromise<T>, check: (answer: T) => T): MaybePromise<T> {
     const answer = breaker.run(send)
     return answer instanceof Promise ? answer.then(check) : check(answer)
+  }
+
+  function callInTime<T>(send: () => MaybePromise<T>, check: (answer: T) => T): MaybePromise<T> {
+    return askInTime(STORE_NAME, timeoutMs, () => call(send, check))
   }
 
   function read(keys: readonly string[]): MaybePromise<Values> {
     const count = keys.length
     return call(
       () => store.get(keys),
-      (values) => areValues(values, count)
+      (values) => checkValues(values, count)
     )
   }
 
-  const batcher = new ReadBatcher({
-    get: async (keys) => read(keys),
-    keysPerRead,
-    timeoutMs,
-    failure: (cause) => failed(WHO, cause),
-    timeout: () => timedOut(WHO)
-  })
+  const batcher = new ReadBatcher(read, keysPerRead, timeoutMs)
 
   // Asked anew for each batch, since a later plugin may patch the store or its client.
   const asksForBatches = (): boolean => keysPerRead > 1 && (batcher.isCollecting || keysPerReadOf(store) > 1)
 
   function get(keys: readonly string[]): MaybePromise<Values> {
     if (keys.length > KEYS_PER_CHECK) return getInPieces(keys, get)
-    return asksForBatches() ? batcher.get(keys) : askInTime(WHO, timeoutMs, () => read(keys))
+    return asksForBatches() ? batcher.get(keys) : askInTime(STORE_NAME, timeoutMs, () => read(keys))
   }
 
   return {
@@ -57,20 +49,8 @@ export function supervise(store: Store, timeoutMs: number): Store {
       return asksForBatches() ? keysPerRead : 1
     },
     get,
-    swap: (key, expected, next, ttl) =>
-      askInTime(WHO, timeoutMs, () =>
-        call(
-          () => store.swap(key, expected, next, ttl),
-          (done) => typeof done === 'boolean'
-        )
-      ),
-    increment: (key, amount, ttl) =>
-      askInTime(WHO, timeoutMs, () =>
-        call(
-          () => store.increment(key, amount, ttl),
-          (count) => Number.isSafeInteger(count?.value)
-        )
-      )
+    swap: (key, expected, next, ttl) => callInTime(() => store.swap(key, expected, next, ttl), checkSwapped),
+    increment: (key, amount, ttl) => callInTime(() => store.increment(key, amount, ttl), checkCount)
   }
 }
 

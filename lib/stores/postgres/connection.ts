@@ -1,8 +1,8 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { cached } from '../../common/cached.js'
 import { configError } from '../../common/errors.js'
-import { PATIENCE_MS } from '../backpressure.js'
 import { hasStockMethod } from '../batching.js'
+import { TRANSACTION_WAIT_MS } from '../limits.js'
 import { findPool, isTooOld, PoolConnection } from './pool.js'
 
 /** What the store needs of a `pg` pool or of PGlite. */
@@ -70,7 +70,7 @@ function createConnection(db: Database): Connection {
 // PGlite has one session. It holds other queries back during `transaction()`, but not after a plain BEGIN.
 async function queryBetweenTransactions(db: PGlite, text: string, values?: unknown[]): Promise<{ rows: unknown[] }> {
   const isInTransaction = (): boolean => db.ready && db.isInTransaction()
-  const deadline = performance.now() + PATIENCE_MS
+  const deadline = performance.now() + TRANSACTION_WAIT_MS
   while (isInTransaction()) {
     if (performance.now() > deadline) throw new Error('The app keeps a transaction open on PGlite')
     await sleep(TRANSACTION_POLL_MS)

@@ -1,5 +1,6 @@
-import { GIVE_UP_MS, NotSentError, PATIENCE_MS, pause } from '../backpressure.js'
+import { NotSentError, pause } from '../backpressure.js'
 import { hasStockMethod } from '../batching.js'
+import { DEAD_AFTER_MS, GRACE_MS } from '../limits.js'
 
 type Answer = Promise<{ rows: unknown[] }>
 
@@ -97,7 +98,7 @@ export class PoolConnection {
     const client = await this.#connect()
     // Without a listener, a connection that breaks while it is checked out ends the process. Its query rejects too.
     client.on('error', ignore)
-    const isLate = performance.now() - askedAt > GIVE_UP_MS
+    const isLate = performance.now() - askedAt > DEAD_AFTER_MS
     if (client.getTransactionStatus === undefined && !this.#statuses.has(client)) await this.#followStatus(client)
     if (isLate || this.#isInTransaction(client)) {
       try {
@@ -148,7 +149,7 @@ export class PoolConnection {
     const pool = this.#pool
     const connecting = (): PoolClient[] => pool._clients?.filter((client) => client._connected === false) ?? []
     const [suspects, checkouts] = [connecting(), this.#checkouts]
-    await pause(GIVE_UP_MS - PATIENCE_MS)
+    await pause(GRACE_MS)
     const dead = connecting().filter((client) => suspects.includes(client))
     for (const client of dead) client.connection?.stream?.destroy()
     if (dead.length > 0 || this.#checkouts !== checkouts || pool.waitingCount === 0) return
@@ -171,8 +172,8 @@ export class PoolConnection {
   }
 }
 
-function giveBack(client: PoolClient, isBroken = false): void {
-  client.off('error', ignore).release(isBroken)
+function giveBack(client: PoolClient): void {
+  client.off('error', ignore).release(false)
 }
 
 function joinedTransaction(): Error {
@@ -180,20 +181,17 @@ function joinedTransaction(): Error {
 }
 
 /** After a failure or a silence the connection is closed, and no longer the caller's to give back. */
-function ask(client: PoolClient, ...call: Parameters<PoolClient['query']>): Answer {
+async function ask(client: PoolClient, ...call: Parameters<PoolClient['query']>): Answer {
   let timer: NodeJS.Timeout | undefined
-  return new Promise<Awaited<Answer>>((resolve, reject) => {
-    timer = setTimeout(() => reject(new Error('PostgreSQL is not answering')), GIVE_UP_MS)
-    client.query(...call).then(resolve, reject)
-  }).then(
-    (answer) => {
-      clearTimeout(timer)
-      return answer
-    },
-    (error: unknown) => {
-      clearTimeout(timer)
-      giveBack(client, true)
-      throw error
-    }
-  )
+  try {
+    return await new Promise((resolve, reject) => {
+      timer = setTimeout(() => reject(new Error('PostgreSQL is not answering')), DEAD_AFTER_MS)
+      client.query(...call).then(resolve, reject)
+    })
+  } catch (error) {
+    client.off('error', ignore).release(true)
+    throw error
+  } finally {
+    clearTimeout(timer)
+  }
 }

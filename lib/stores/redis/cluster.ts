@@ -1,8 +1,8 @@
-type Values = (string | null)[]
+import { REFUSAL_SUSPECTED_MS } from '../limits.js'
+import type { Values } from '../store.js'
+
 type Read = (keys: readonly string[]) => Promise<Values>
 
-/** A client tries a refused command again and again before it tells of the refusal, for longer than a request waits. */
-const REFUSAL_SUSPECTED_MS = 100
 const KEY_BY_KEY_MS = 10_000
 
 /** Whether all keys with this prefix are in one slot. */
@@ -18,6 +18,7 @@ export function keyByKey(read: Read): Read {
 /**
  * For keys in one slot. While a slot moves, Redis refuses a command on several keys unless one node has them all,
  * and most of the keys that a check reads do not exist. A command on one key is still served.
+ * A client tries a refused command again and again before it tells of the refusal, for longer than a request waits.
  */
 export function togetherUnlessMoving(read: Read): Read {
   const readApart = keyByKey(read)

@@ -1,9 +1,10 @@
 import { cached } from '../../common/cached.js'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
-import { Backpressure, GIVE_UP_MS, NotSentError, PATIENCE_MS, pause } from '../backpressure.js'
+import { Backpressure, NotSentError, pause } from '../backpressure.js'
 import { hasStockMethod } from '../batching.js'
-import type { Driver, Link } from './driver.js'
+import { GRACE_MS } from '../limits.js'
+import type { Driver, Socket } from './driver.js'
 import { driveIoRedis, type IoRedis, isOldIoRedis } from './ioredis.js'
 import { driveNodeRedis, isOldNodeRedis, type NodeRedis } from './node-redis.js'
 import { GET, PROBE } from './scripts.js'
@@ -42,6 +43,7 @@ export function connectionTo(client: RedisClient): Connection {
 
 /** Either client, with backpressure, writes that run at most once, and the replacement of dead or misled sockets. */
 export class Connection {
+  readonly isCluster: boolean
   readonly #client: RedisClient
   readonly #driver: Driver
   readonly #backpressure: Backpressure
@@ -52,6 +54,7 @@ export class Connection {
 
   constructor(client: RedisClient) {
     const driver = 'status' in client ? driveIoRedis(client) : driveNodeRedis(client)
+    this.isCluster = driver.isCluster
     this.#client = client
     this.#driver = driver
     this.#backpressure = new Backpressure({
@@ -69,10 +72,6 @@ export class Connection {
       this.#permit.write('0')
       this.#permit = Buffer.from('1')
     })
-  }
-
-  get isCluster(): boolean {
-    return this.#driver.isCluster
   }
 
   /**
@@ -126,9 +125,9 @@ export class Connection {
 
   // A managed Redis moves its address to the new primary, and leaves open connections where they are.
   async #heal(): Promise<void> {
-    const mend = this.#isOnReplica ? (link: Link): unknown => link.reconnect() : reconnectIfSilent
+    const mend = this.#isOnReplica ? (socket: Socket): unknown => socket.reconnect() : reconnectIfSilent
     this.#isOnReplica = false
-    await Promise.all(this.#driver.links().map(mend))
+    await Promise.all(this.#driver.sockets().map(mend))
   }
 
   // A node-redis cluster makes one attempt and no more, so a later call makes the next.
@@ -145,17 +144,17 @@ export class Connection {
 }
 
 // Neither client notices a socket that has gone silent, as after a failover, until TCP gives up many minutes later.
-async function reconnectIfSilent(link: Link): Promise<void> {
-  const patience = pause(GIVE_UP_MS - PATIENCE_MS).then(() => false)
-  if (!link.isReady()) {
-    await patience
-    if (!link.isReady()) await link.reconnect()
+async function reconnectIfSilent(socket: Socket): Promise<void> {
+  const grace = pause(GRACE_MS).then(() => false)
+  if (!socket.isReady()) {
+    await grace
+    if (!socket.isReady()) await socket.reconnect()
     return
   }
   // A client's own time-out is no sign of life, but any other error is.
-  const answered = link.evaluate(PROBE).then(
+  const answered = socket.evaluate(PROBE).then(
     () => true,
-    (error: unknown) => !/timed? ?out/i.test(String(error)) || patience
+    (error: unknown) => !/timed? ?out/i.test(String(error)) || grace
   )
-  if (!(await Promise.race([answered, patience]))) await link.reconnect()
+  if (!(await Promise.race([answered, grace]))) await socket.reconnect()
 }

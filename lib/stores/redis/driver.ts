@@ -1,7 +1,7 @@
 export type Argument = string | Buffer
 
 /** One socket of a client: its only one, or that to one node of a cluster. */
-export interface Link {
+export interface Socket {
   isReady(): boolean
   evaluate(script: string): Promise<unknown>
   /** Drops the socket, so that the client opens another. */
@@ -17,7 +17,7 @@ export interface Driver {
   /** Whether the client would put a call in its offline queue. */
   isConnecting(): boolean
   isClosed(): boolean
-  links(): Link[]
+  sockets(): Socket[]
   /** Calls `listener` whenever a socket is lost, before the client can send its commands again. */
   onLoss(listener: () => void): void
 }

@@ -1,4 +1,4 @@
-import type { Argument, Connectable, Driver, Link } from './driver.js'
+import type { Argument, Connectable, Driver, Socket } from './driver.js'
 
 export interface IoRedis extends Connectable {
   readonly status: string
@@ -28,7 +28,7 @@ export function driveIoRedis(given: IoRedis): Driver {
     isUnopened: () => client.status === 'wait',
     isConnecting: () => client.status !== 'ready' && client.status !== 'end',
     isClosed: () => client.status === 'end',
-    links: () => (client.nodes?.('master') ?? [client]).map(toLink),
+    sockets: () => (client.nodes?.('master') ?? [client]).map(socketOf),
     onLoss(listener): void {
       for (const each of [client, ...(client.nodes?.('all') ?? [])]) each.on('close', listener)
       client.on('+node', (node) => node.on('close', listener))
@@ -36,7 +36,7 @@ export function driveIoRedis(given: IoRedis): Driver {
   }
 }
 
-function toLink(client: Client): Link {
+function socketOf(client: Client): Socket {
   return {
     isReady: () => client.status === 'ready',
     evaluate: (script) => client.eval(script, 0),

@@ -1,4 +1,4 @@
-import type { Argument, Connectable, Driver, Link } from './driver.js'
+import type { Argument, Connectable, Driver, Socket } from './driver.js'
 
 export interface NodeRedis extends Connectable {
   readonly isOpen: boolean
@@ -45,13 +45,13 @@ export function driveNodeRedis(given: NodeRedis): Driver {
     // An older cluster has no `isReady`, and loops for ever on a command that comes before it knows its nodes.
     isConnecting: () => client.isOpen && (client.isReady === false || client.masters?.length === 0),
     isClosed: () => !client.isOpen,
-    links: () => (client.masters?.flatMap((master) => master.client ?? []) ?? [client]).map(toLink),
+    sockets: () => (client.masters?.flatMap((master) => master.client ?? []) ?? [client]).map(socketOf),
     // Only a sentinel sends a command again.
     onLoss: (listener) => client.on('client-error', listener)
   }
 }
 
-function toLink(client: Client): Link {
+function socketOf(client: Client): Socket {
   return {
     isReady: () => client.isReady === true,
     evaluate: (script) => client.eval(script, { keys: [], arguments: [] }),

@@ -25,13 +25,13 @@ export interface GrantLayout {
   readonly subject: Pointer | null
 }
 
-function scopeClaim(pointer: Pointer, isKeyed = false): GrantClaim {
-  return { pointer, separator: ' ', isKeyed }
+function scopeClaim(pointer: Pointer): GrantClaim {
+  return { pointer, separator: ' ', isKeyed: false }
 }
 
 // Only flask-praetorian's claim is known to be comma-separated: elsewhere "CN=x,OU=admin" is one role.
-function roleClaim(pointer: Pointer, isKeyed = false): GrantClaim {
-  return { pointer, separator: pointer.at(-1) === 'rls' ? ',' : null, isKeyed }
+function roleClaim(pointer: Pointer): GrantClaim {
+  return { pointer, separator: pointer.at(-1) === 'rls' ? ',' : null, isKeyed: false }
 }
 
 export const DEFAULT_LAYOUT: GrantLayout = {
@@ -48,9 +48,10 @@ const NONE: readonly string[] = []
 export function readLayout(options: Fields, prefix: string, fallback: GrantLayout): GrantLayout {
   const read = (option: string, toClaim: typeof scopeClaim): GrantClaim[] | undefined => {
     if (options[option] === undefined) return undefined
-    return readOneOrMore(options[option], prefix + option, (value, name) =>
-      toClaim(readGrantPointer(value, name), isRecord(value))
-    )
+    return readOneOrMore(options[option], prefix + option, (value, name) => ({
+      ...toClaim(readGrantPointer(value, name)),
+      isKeyed: isRecord(value)
+    }))
   }
   const { tenantClaim } = options
   return {

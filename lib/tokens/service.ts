@@ -4,6 +4,7 @@ import type { Fields } from '../common/options.js'
 import type { CredentialKind } from './credential.js'
 import { type Key, mountKeys } from './keys/jwt-adapter.js'
 import { readKeys } from './keys/own-keys.js'
+import { LoginLists } from './logins/list-entry.js'
 import { Reissuer } from './logins/reissuer.js'
 import { Revocations } from './logins/revocations.js'
 import { Providers, type Warn } from './providers/providers.js'
@@ -24,6 +25,7 @@ export interface TokenService {
   readonly verifier: Verifier
   readonly signer: Signer
   readonly revocations: Revocations
+  readonly lists: LoginLists
   readonly reissuer: Reissuer
 }
 
@@ -52,6 +54,7 @@ export async function createTokenService(options: TokenOptions, events: Events, 
     verifier,
     credentialKinds: [verifier],
     signer: new Signer(settings, keys),
+    lists: new LoginLists(settings),
     reissuer: new Reissuer(settings)
   }
 }

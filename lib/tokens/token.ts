@@ -4,7 +4,7 @@ import { type GrantLayout, readGrants } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
 import { toMilliseconds } from './numeric-date.js'
 import { type MarkedType, readType, type TokenType } from './token-types.js'
-import { findUnclearGrants, type UnclearGrants } from './unclear-grants.js'
+import { findUnclearGrants, type MayHide } from './unclear-grants.js'
 
 export type Payload = Record<string, unknown>
 
@@ -95,8 +95,8 @@ export class TokenData {
   /** Only a token that the app signed itself has one. */
   loginId: string | null = null
   #token: Token | undefined
-  #unclearScopes: UnclearGrants | undefined
-  #unclearRoles: UnclearGrants | undefined
+  #mayHideScope: MayHide | undefined
+  #mayHideRole: MayHide | undefined
 
   constructor(raw: string, header: Payload, claims: Payload, layout: GrantLayout) {
     this.raw = raw
@@ -113,24 +113,20 @@ export class TokenData {
 
   /** Whether a scope that is not among `scopes` could be in the token all the same. */
   mayHideScope(name: string): boolean {
-    this.#unclearScopes ??= findUnclearGrants(this.claims, this.layout.scopes)
-    return mayHide(this.#unclearScopes, name)
+    this.#mayHideScope ??= findUnclearGrants(this.claims, this.layout.scopes)
+    return this.#mayHideScope(name)
   }
 
   /** Whether a role that is not among `roles` could be in the token all the same. */
   mayHideRole(name: string): boolean {
-    this.#unclearRoles ??= findUnclearGrants(this.claims, this.layout.roles)
-    return mayHide(this.#unclearRoles, name)
+    this.#mayHideRole ??= findUnclearGrants(this.claims, this.layout.roles)
+    return this.#mayHideRole(name)
   }
 
   get token(): Token {
     this.#token ??= new FrozenToken(this)
     return this.#token
   }
-}
-
-function mayHide({ isUnreadable, pieces }: UnclearGrants, name: string): boolean {
-  return isUnreadable || (pieces.length > 0 && pieces.includes(name))
 }
 
 function readSubject(claims: Payload, subjectClaim: Pointer | null): string | null {

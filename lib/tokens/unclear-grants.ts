@@ -1,25 +1,22 @@
 import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantClaim, holdsGrants } from './grants.js'
 
-/** What a token's scope or role claims may hold beyond the names that were read. It grants nothing. */
-export interface UnclearGrants {
-  /** A claim is there in a shape that cannot be read wholly, so it could hold any name. */
-  readonly isUnreadable: boolean
-  /** The names in text that may be a list in another notation, such as `'admin,banned'`. */
-  readonly pieces: readonly string[]
-}
+/** Whether a token's scope or role claims may hold a name that was not read from them. It grants nothing. */
+export type MayHide = (name: string) => boolean
 
-const ALL_CLEAR: UnclearGrants = { isUnreadable: false, pieces: [] }
 const LIST_PUNCTUATION = /[,;|[\]{}()"']/
+const NO_NAME: MayHide = () => false
+const ANY_NAME: MayHide = () => true
 
-export function findUnclearGrants(claims: object, places: readonly GrantClaim[]): UnclearGrants {
+export function findUnclearGrants(claims: object, places: readonly GrantClaim[]): MayHide {
   const pieces: string[] = []
   for (const place of places) {
     const value = readPointer(claims, place.pointer)
-    if (!isReadable(claims, value, place)) return { isUnreadable: true, pieces }
+    if (!isReadable(claims, value, place)) return ANY_NAME
+    // Text may be a list in another notation, such as 'admin,banned'.
     if (typeof value === 'string') pieces.push(...piecesOf(value))
   }
-  return pieces.length === 0 ? ALL_CLEAR : { isUnreadable: false, pieces }
+  return pieces.length === 0 ? NO_NAME : (name) => pieces.includes(name)
 }
 
 /** The names that `text` holds if it is a list: with separators, as JSON, or as PostgreSQL or Python write one. */

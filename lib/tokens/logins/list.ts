@@ -2,7 +2,7 @@ import { configError } from '../../common/errors.js'
 import { readIdentifier } from '../identifiers.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
-import { keepLive, type ListedLogin, readList } from './list-entry.js'
+import type { ListedLogin } from './list-entry.js'
 import { loginKey, parseRecord } from './record.js'
 
 /** One live login, as `app.guard.logins` gives it. */
@@ -17,9 +17,9 @@ export interface Login {
 }
 
 /** The subject's live logins, newest first. */
-export async function listLogins({ settings }: TokenService, given: unknown): Promise<Login[]> {
+export async function listLogins({ settings, lists }: TokenService, given: unknown): Promise<Login[]> {
   const subject = readSubject(settings, given, 'logins()')
-  const live = await keepLive(settings, subject, await readList(settings, subject))
+  const live = await lists.keepLive(subject, await lists.read(subject))
   return live.map(({ listed: { id, since, until, device }, record }) => ({
     id,
     startedAt: new Date(since),
@@ -30,12 +30,13 @@ export async function listLogins({ settings }: TokenService, given: unknown): Pr
 }
 
 /** Ends a login, and says whether it was a live one of that subject. */
-export async function endLogin({ settings, revocations }: TokenService, given: unknown, id: unknown): Promise<boolean> {
+export async function endLogin(service: TokenService, given: unknown, id: unknown): Promise<boolean> {
+  const { settings, lists, revocations } = service
   const subject = readSubject(settings, given, 'endLogin()')
   if (typeof id !== 'string') return false
   const listed =
-    (await readList(settings, subject)).find((login) => login.id === id) ?? (await findUnlisted(settings, subject, id))
-  const [live] = listed === null ? [] : await keepLive(settings, subject, [listed])
+    (await lists.read(subject)).find((login) => login.id === id) ?? (await findUnlisted(settings, subject, id))
+  const [live] = listed === null ? [] : await lists.keepLive(subject, [listed])
   if (live === undefined) return false
   // Another library's refresh token may outlast the login that it started, and its record knows by how long.
   const recordEnd = live.record === null ? 0 : (live.record.keepUntil ?? Number.POSITIVE_INFINITY)

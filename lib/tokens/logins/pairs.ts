@@ -9,7 +9,6 @@ import type { TokenService } from '../service.js'
 import { type Grants, prepareClaims } from '../signing/unsigned-claims.js'
 import type { Payload } from '../token.js'
 import { readDevice } from './device.js'
-import { addToList } from './list-entry.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
 import { rotate } from './rotation.js'
@@ -76,7 +75,7 @@ export async function issuePair(
   await createEntry(settings.store, loginKey(id), value, ttl, 'login')
   try {
     // After the record, or a racing login would take this one for dead and drop it.
-    if (owner !== undefined) await addToList(settings, subject, { id, since, until, device })
+    if (owner !== undefined) await service.lists.add(subject, { id, since, until, device })
     if (lastStep !== undefined) await lastStep(pair)
   } catch (error) {
     // Nobody has its tokens, so the list must not show it.
@@ -110,7 +109,7 @@ export async function refreshPair(
     // Another library's token has no record yet, and the list takes a login without one for dead.
     const { value, ttl } = toEntry(first)
     if (metadata.login === undefined) await settings.store.swap(loginKey(id), null, value, ttl)
-    await addToList(settings, owner.subject, { id, since: owner.since, until, device: null })
+    await service.lists.add(owner.subject, { id, since: owner.since, until, device: null })
   }
   const pair = await rotate(settings, { verified, presentedAt, first }, (generation) => {
     const next = signPair(service, unsigned, { ...metadata, login: id, until }, generation)

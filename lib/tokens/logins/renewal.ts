@@ -33,30 +33,20 @@ export function slideToken(service: TokenService, verified: Credential): string 
   const next = service.reissuer.unchanged(verified)
   const exp = nextExpiry(service, verified, next, service.settings.lifespan)
   const gainsTime = verified.expiry !== null && exp * 1000 > verified.expiry
-  return gainsTime ? prolong(service, verified, next, exp) : verified.token.raw
+  return gainsTime ? prolong(service, verified, next, exp) : verified.raw
 }
 
-function nextExpiry(
-  { settings }: TokenService,
-  verified: Credential,
-  { metadata }: NextClaims,
-  lifespan: number
-): number {
-  const { auth_time: authTime } = verified.token.claims
+function nextExpiry({ settings }: TokenService, old: Credential, { metadata }: NextClaims, lifespan: number): number {
+  const { auth_time: authTime } = old.claims
   const began = Math.min(metadata.since / 1000, typeof authTime === 'number' ? authTime : Number.POSITIVE_INFINITY)
-  const renewableUntil = verified.renewableUntil === null ? undefined : verified.renewableUntil / 1000
+  const renewableUntil = old.renewableUntil === null ? undefined : old.renewableUntil / 1000
   const loginEnd = metadata.until ?? renewableUntil ?? began + settings.refreshLifespan
   return Math.floor(Math.min(unixSeconds() + lifespan, loginEnd))
 }
 
-function prolong(
-  { signer }: TokenService,
-  verified: Credential,
-  { unsigned, metadata }: NextClaims,
-  exp: number
-): string {
-  const { token, familyId } = verified
+function prolong({ signer }: TokenService, old: Credential, { unsigned, metadata }: NextClaims, exp: number): string {
+  const { id, familyId, claims } = old
   // A token without `jti` gets the id that it is revoked under, so that one revocation ends both.
-  const kept = { jti: token.id ?? familyId, rf_exp: token.claims.rf_exp as number | undefined, gh: metadata }
-  return signer.sign(unsigned, { type: token.claims.type ?? 'access', iat: unixSeconds(), exp, ...kept })
+  const kept = { jti: id ?? familyId, rf_exp: claims.rf_exp as number | undefined, gh: metadata }
+  return signer.sign(unsigned, { type: claims.type ?? 'access', iat: unixSeconds(), exp, ...kept })
 }

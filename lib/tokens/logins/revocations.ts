@@ -38,7 +38,7 @@ export class Revocations {
   }
 
   /** As `check`, for a link that `revokeAll` has spared. Its own revocation and the app's blocklist still count. */
-  async checkDespiteCutoff<C extends Credential>(link: C): Promise<C> {
+  async checkDespiteCutoff(link: Credential): Promise<Credential> {
     const [revoked] = await this.#settings.store.get([link.revocation.keys[0]])
     if (revoked !== null) throw revokedToken()
     return this.#askBlocklist(link)

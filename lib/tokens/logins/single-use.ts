@@ -37,7 +37,16 @@ export async function checkSingleUse(
   type: LinkType,
   isSpared: IsSpared
 ): Promise<Credential> {
-  const verified = await verifyLink(service, raw, type, isSpared)
+  let verified: Credential
+  try {
+    verified = await service.verifier.verify(raw, type)
+  } catch (error) {
+    // Revocation is checked last, so a token that is refused for it has passed every other check.
+    if (!(error instanceof GatehouseError && error.code === 'GATEHOUSE_TOKEN_REVOKED')) throw error
+    verified = await service.signatures.open(raw)
+    if (!(await isSpared(verified))) throw error
+    await service.revocations.checkDespiteCutoff(verified)
+  }
   if (!verified.isOwnJwt) throw misusedToken("A provider's token cannot be used here")
   await assertUnused(service, verified)
   return verified
@@ -46,23 +55,6 @@ export async function checkSingleUse(
 export async function assertUnused({ settings }: TokenService, verified: Credential): Promise<void> {
   const [state = null] = await settings.store.get([linkKey(verified.familyId)])
   if (state !== unusedState(verified)) throw usedUp()
-}
-
-async function verifyLink(
-  service: TokenService,
-  raw: unknown,
-  type: LinkType,
-  isSpared: IsSpared
-): Promise<Credential> {
-  try {
-    return await service.verifier.verify(raw, type)
-  } catch (error) {
-    // Revocation is checked last, so a token that is refused for it has passed every other check.
-    if (!(error instanceof GatehouseError && error.code === 'GATEHOUSE_TOKEN_REVOKED')) throw error
-    const verified = await service.signatures.open(raw)
-    if (!(await isSpared(verified))) throw error
-    return service.revocations.checkDespiteCutoff(verified)
-  }
 }
 
 /** Lets one caller of a race do `work`. If that fails, the token works again. */

@@ -8,12 +8,9 @@ import type { Payload } from '../token.js'
 const UNSAFE = /[>?~\u007f-\uffff]/g
 
 /** The payload as JSON whose base64 needs no padding. */
-export function toPaddedJson(
-  payload: Payload,
-  metadata: LoginMetadata,
-  spell = (json: string): string => json
-): string {
-  const withPad = (pad: string): string => spell(JSON.stringify({ ...payload, gh: { ...metadata, pad } }))
+export function toPaddedJson(payload: Payload, spell = (json: string): string => json): string {
+  const withPad = (pad: string): string =>
+    spell(JSON.stringify({ ...payload, gh: { ...(payload.gh as LoginMetadata), pad } }))
   const json = withPad('')
   const spare = Buffer.byteLength(json) % 3
   return spare === 0 ? json : withPad('0'.repeat(3 - spare))

@@ -78,7 +78,7 @@ export class Signer {
     if (payload.nbf !== undefined && !(Number.isSafeInteger(payload.nbf) && (payload.nbf as number) >= 0)) {
       throw configError('The claim "nbf" must be whole Unix seconds')
     }
-    const raw = signReadably(key, payload, pluginClaims.gh, headers)
+    const raw = signReadably(key, payload, headers)
     if (raw.length > LONGEST_TOKEN) throw configError('The claims make the token larger than 16 KiB')
     return raw
   }
@@ -125,14 +125,9 @@ function toSigningKey({ kid, algorithms: [algorithm], secret }: KeyMaterial): Si
 }
 
 /** Escapes take room, and a token that can no longer be sent is worse than one that some clients cannot read. */
-function signReadably(
-  key: SigningKey,
-  payload: Payload,
-  metadata: LoginMetadata,
-  headers: Payload | undefined
-): string {
-  const escaped = key.sign(toPaddedJson(payload, metadata, escapeUnsafe), headers)
+function signReadably(key: SigningKey, payload: Payload, headers: Payload | undefined): string {
+  const escaped = key.sign(toPaddedJson(payload, escapeUnsafe), headers)
   if (escaped.length <= SURELY_FITS_COOKIE) return escaped
-  const plain = key.sign(toPaddedJson(payload, metadata), headers)
+  const plain = key.sign(toPaddedJson(payload), headers)
   return plain.length <= LARGEST_COOKIE || escaped.length > SURELY_FITS_HEADER ? plain : escaped
 }

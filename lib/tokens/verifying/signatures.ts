@@ -1,4 +1,4 @@
-import type { MaybePromise } from '../../common/promises.js'
+import { andThen, type MaybePromise } from '../../common/promises.js'
 import { LOCAL_NAMESPACE } from '../credential.js'
 import { invalidToken, missingToken } from '../errors.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'
@@ -51,13 +51,11 @@ export class Signatures {
     // RFC 8725 section 3.8: a token that names a provider is checked against that provider's keys alone.
     const provider = this.#providers.size === 0 ? undefined : this.#providers.get(peek(raw, 'payload').iss)
     if (provider === undefined) return this.#openLocal(raw, print)
-    const openWith = (keys: readonly Key[]): VerifiedJwt => {
+    return andThen(provider.keysFor(this.#headerOf(raw)), (keys) => {
       const verified = this.#openWith(raw, print, keys, provider)
       if (verified === undefined) throw explainRefusal(raw, keys)
       return verified
-    }
-    const keys = provider.keysFor(this.#headerOf(raw))
-    return keys instanceof Promise ? keys.then(openWith) : openWith(keys)
+    })
   }
 
   /** Whom a token is about, if a key at hand shows who signed it. Its other claims may be bad. It asks no key server. */

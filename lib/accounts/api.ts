@@ -1,8 +1,9 @@
 import type { User } from '../../types/user.js'
 import { readFields, readFunction } from '../common/options.js'
 import { type AnyRequest, readRequest } from '../common/request.js'
+import { toHeaderValue } from '../guard/index.js'
 import type { TokenPair } from '../tokens/index.js'
-import { type Context, forRequest } from './context.js'
+import { forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
 import type { CodeOptions, TotpChangeOptions } from './credentials/reauthenticate.js'
@@ -17,8 +18,8 @@ import {
   type TokenEmailOptions
 } from './mail/send.js'
 import type { MailOverrides } from './mail/settings.js'
+import { type ApiContext, type LoginOptions, login, type TokenForOptions, tokenFor } from './recall/login.js'
 import { type Registration, register } from './registration.js'
-import { headersFor, type LoginOptions, login, type TokenForOptions, tokenFor } from './sessions.js'
 import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/enrolment.js'
 
 /** `app.accounts` */
@@ -95,7 +96,7 @@ export interface Accounts {
   removeTotp(user: User, password: string, options?: TotpChangeOptions): Promise<User>
 }
 
-export function createApi(context: Context, clientIp?: string): Accounts {
+export function createApi(context: ApiContext, clientIp?: string): Accounts {
   const { proofs } = context
   return {
     forRequest(given) {
@@ -111,7 +112,12 @@ export function createApi(context: Context, clientIp?: string): Accounts {
     },
     login: (user, options) => login(context, user, options),
     tokenFor: (user, options) => tokenFor(context, user, options),
-    headersFor: (user, options) => headersFor(context, user, options),
+    async headersFor(user, options) {
+      const raw = await tokenFor(context, user, options)
+      const { from, header, cookieName } = context.settings.lookup
+      if (from.includes('cookie') && !from.includes('header')) return { cookie: `${cookieName}=${raw}` }
+      return { [header.name]: toHeaderValue(header, raw) }
+    },
     register: (registration, extra) => register(context, registration, extra),
     sendRegistrationEmail: (user, overrides) => sendRegistrationEmail(context, user, overrides),
     async confirmRegistration(token, options) {

@@ -5,7 +5,6 @@ import { configError } from '../common/errors.js'
 import { readChoice, readFields, readFunction, readInteger } from '../common/options.js'
 import type { AnyRequest } from '../common/request.js'
 import { type PasswordOptions, type PasswordPolicy, readPasswordPolicy } from './credentials/policy.js'
-import { Proofs } from './credentials/proofs.js'
 import { BackgroundMail } from './mail/delivery.js'
 import { type MailOptions, type MailSettings, readMailSettings } from './mail/settings.js'
 import { type Caller, DEFAULT_MAX_PENDING } from './passwords/queue.js'
@@ -42,7 +41,6 @@ export interface AccountsOptions extends PasswordOptions {
 export interface Context extends Internals, Caller {
   readonly users: Directory
   readonly throttle: Throttle
-  readonly proofs: Proofs
   readonly passwords: PasswordPolicy
   readonly mail: MailSettings | null
   readonly backgroundMail: BackgroundMail
@@ -82,7 +80,6 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
     totp,
     loginWith,
     throttle: new Throttle(settings.store, events, options.throttle),
-    proofs: new Proofs(totp),
     backgroundMail: new BackgroundMail(),
     claims: readFunction(options.claims, 'claims'),
     legacyHashes: readChoice(options.legacyHashes, 'legacyHashes', LEGACY_POLICIES, 'upgrade'),

@@ -1,12 +1,16 @@
 import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import type { User } from '../../types/user.js'
+import { cached } from '../common/cached.js'
+import { type Authentication, firstAuthentication } from '../guard/index.js'
 import { missingToken } from '../tokens/index.js'
 import { createApi } from './api.js'
 import { type AccountsOptions, createContext } from './context.js'
+import { ProofMemory } from './recall/proof-memory.js'
 import { addRoutes } from './routes/routes.js'
 import { readRouteSettings } from './routes/settings.js'
-import { currentUser, reviewAccount } from './sessions.js'
+import { reviewAccount } from './sessions.js'
+import { assertMayLogIn } from './users/rows.js'
 
 async function register(app: FastifyInstance, options: AccountsOptions): Promise<void> {
   const context = await createContext(app, options)
@@ -16,21 +20,32 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
     claimsOf: claims && (async (subject) => claims(await users.bySubject(subject)))
   })
 
-  app.decorate('accounts', createApi(context))
-  app.decorateRequest('currentUser', function (this: FastifyRequest): Promise<User | null> {
-    return currentUser(context, this)
-  })
-  app.decorateRequest('requireUser', async function (this: FastifyRequest): Promise<User> {
-    const user = await currentUser(context, this)
-    if (user === null) throw missingToken()
-    return user
-  })
+  const proofs = new ProofMemory(context.totp)
+  app.decorate('accounts', createApi({ ...context, proofs }))
+  decorateCurrentUser(app, async (subject) => proofs.noteLoadedByToken(assertMayLogIn(await users.bySubject(subject))))
 
   if (context.mail !== null) app.addHook('onClose', () => context.backgroundMail.close(app.log))
 
   if (options.routes === undefined) return
   const routes = readRouteSettings(context, options.routes)
   await app.register(async (scope) => addRoutes(scope, { ...context, routes }), { prefix: routes.prefix })
+}
+
+function decorateCurrentUser(app: FastifyInstance, load: (subject: string | null) => Promise<User>): void {
+  const loaded = new WeakMap<Authentication, Promise<User>>()
+  async function currentUser(this: FastifyRequest): Promise<User | null> {
+    const authentication = firstAuthentication(this)
+    if (authentication === null) return null
+    const { verified } = authentication
+    // A provider's subject 42 is not the app's user 42.
+    return cached(loaded, authentication, () => load(verified.isOwnUser ? verified.subject : null))
+  }
+  app.decorateRequest('currentUser', currentUser)
+  app.decorateRequest('requireUser', async function (this: FastifyRequest): Promise<User> {
+    const user = await currentUser.call(this)
+    if (user === null) throw missingToken()
+    return user
+  })
 }
 
 /**

@@ -9,7 +9,7 @@ import { checkSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
 import { isOverlong, isPrintable, tidyName } from '../users/names.js'
 import { assertMayLogIn, isConfirmed, passwordHashOf, subjectOf } from '../users/rows.js'
-import type { Proven } from './proofs.js'
+import { type Proven, passwordProof } from './proof.js'
 import { refusal } from './refusals.js'
 
 export interface AuthenticateOptions {
@@ -62,17 +62,7 @@ export async function authenticate(
   const factor = await checkSecondFactor(context, opened.user, code)
   const { user, passwordHash } = upgraded === null ? opened : await storeUpgrade(context, opened, password, upgraded)
   assertClientWaits(context.request)
-  const methods = ['pwd', ...factor.methods]
-  return {
-    user,
-    proof: {
-      passwordHash,
-      factorId: factor.factorId,
-      methods,
-      code: factor.code,
-      findAgain: () => findUser(context, name)
-    }
-  }
+  return { user, proof: passwordProof(passwordHash, factor, () => findUser(context, name)) }
 }
 
 /** A user's name and address count as one, or each would be a set of guesses of its own. */

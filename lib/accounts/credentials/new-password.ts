@@ -4,11 +4,10 @@ import { type Credential, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
-import { NO_FACTOR } from '../totp/check.js'
 import { spendOn } from '../totp/one-time-code.js'
 import type { UserChanges } from '../users/directory.js'
 import { subjectOf } from '../users/rows.js'
-import type { Proof, Proven } from './proofs.js'
+import { EMPTY_PROOF, type FactorProof, type Proven, passwordProof } from './proof.js'
 import { assertUnchanged, checkCurrentPassword } from './reauthenticate.js'
 import { replaceCredentials } from './replacement.js'
 
@@ -18,7 +17,7 @@ export async function changePassword(
   given: User,
   current: unknown,
   next: unknown,
-  passFactor?: (user: User) => Promise<Proof>
+  passFactor?: (user: User) => Promise<FactorProof>
 ): Promise<Proven> {
   context.users.require('changePassword()', 'update')
   context.passwords.checkLength(next)
@@ -26,14 +25,14 @@ export async function changePassword(
   const checked = await checkCurrentPassword(context, subject, current)
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
-  const factor = (await passFactor?.(checked.user)) ?? NO_FACTOR
+  const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
   const user = await spendOn(factor.code, () =>
     replacePassword(context, subject, async (stored) => {
       assertUnchanged(context, checked, stored)
       return { passwordHash }
     })
   )
-  return { user, proof: { ...factor, passwordHash, methods: ['pwd', ...factor.methods] } }
+  return { user, proof: passwordProof(passwordHash, factor) }
 }
 
 export async function setPassword(context: Context, given: User, password: unknown): Promise<User> {

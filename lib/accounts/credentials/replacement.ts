@@ -10,6 +10,7 @@ import { LEASE_MS, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
 import { reloadUser } from '../users/reload.js'
 import { passwordHashOf } from '../users/rows.js'
+import type { AccountState } from './proof.js'
 
 /** A replacement that is under way, or has failed. Times are in Unix milliseconds. */
 interface Replacement {
@@ -78,15 +79,12 @@ export function replaceCredentials(
   })
 }
 
-/** Loads a user for a new login, and says whether the credentials in that row are on their way out. */
-export async function loadForLogin(
-  { users, tokens }: Context,
-  subject: string
-): Promise<{ stored: User | null; isOutgoing: boolean }> {
+/** Null if the user no longer exists. */
+export async function loadForLogin({ users, tokens }: Context, subject: string): Promise<AccountState | null> {
   // The note first: a replacement that begins after this read ends the login by its cut-off.
   const note = await REPLACEMENT.read(tokens.settings.store, subject)
   const stored = await users.byId(subject)
-  return { stored, isOutgoing: stored !== null && isUnderWay(note) && note?.credentials === fingerprintOf(stored) }
+  return stored && { stored, isOutgoing: isUnderWay(note) && note?.credentials === fingerprintOf(stored) }
 }
 
 /** Whether a link was cut off only by a replacement that has not happened. */

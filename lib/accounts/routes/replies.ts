@@ -4,8 +4,8 @@ import type { Guard } from '../../guard/index.js'
 import { cookiesFor, setCookies, stopSliding } from '../../guard/index.js'
 import type { TokenPair } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import type { Proven } from '../credentials/proofs.js'
-import { login } from '../sessions.js'
+import type { Proven } from '../credentials/proof.js'
+import { startLogin } from '../sessions.js'
 import type { RouteSettings } from './settings.js'
 
 /** What each group of ready-made routes works with. */
@@ -37,10 +37,10 @@ export function deliverTokens(
 }
 
 /** Starts a login that takes the place of any that the request came with, and gives the body of the answer. */
-export async function startLogin(
+export async function answerLogin(
   context: RouteContext,
   reply: FastifyReply,
-  { user, proof }: Proven,
+  proven: Proven,
   endReplaced?: () => Promise<unknown>
 ): Promise<Partial<TokenPair>> {
   const { request } = reply
@@ -50,16 +50,16 @@ export async function startLogin(
     assertDeliverable(context, reply, pair)
     await endReplaced?.()
   }
-  return deliverTokens(context, reply, await login(context, user, { device }, { proof, prepareAnswer }))
+  return deliverTokens(context, reply, await startLogin(context, proven, device, prepareAnswer))
 }
 
-/** As `startLogin`, after new credentials. They stand even if it fails, so the answer then only lacks its tokens. */
-export function startLoginAfterChange(
+/** As `answerLogin`, after new credentials. They stand even if it fails, so the answer then only lacks its tokens. */
+export function answerLoginAfterChange(
   context: RouteContext,
   reply: FastifyReply,
   proven: Proven
 ): Promise<Partial<TokenPair>> {
-  return startLogin(context, reply, proven).catch((err: unknown) => {
+  return answerLogin(context, reply, proven).catch((err: unknown) => {
     reply.log.error({ err }, "A user's credentials were replaced, but her new login failed. She has to log in again")
     return {}
   })

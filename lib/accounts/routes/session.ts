@@ -6,7 +6,7 @@ import { missingToken, misusedToken, refreshPair, renewToken } from '../../token
 import { type Context, forRequest } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
 import { chooseToken, everyToken, findTokens, isRefreshToken } from './given-tokens.js'
-import { assertDeliverable, deliverTokens, type RouteContext, startLogin } from './replies.js'
+import { answerLogin, assertDeliverable, deliverTokens, type RouteContext } from './replies.js'
 import { answers, bodies, type LoginBody, loginBody, publicRoute, silentRoute } from './schemas.js'
 
 type WithTokens = { Body: Infer<typeof bodies.tokens> }
@@ -24,7 +24,7 @@ export function addSessionRoutes(scope: FastifyInstance, context: RouteContext):
       const name = takesEmail ? chooseName(context, username, email) : username
       const replaced = routes.endReplacedLogin ? everyToken(findTokens(context, request, {}, usesCookies)) : []
       const proven = await authenticate(forRequest(context, request), name, password, { ip: request.ip, code })
-      return startLogin(context, reply, proven, () => endLogins(context, replaced))
+      return answerLogin(context, reply, proven, () => endLogins(context, replaced))
     }
   )
 

@@ -2,7 +2,7 @@ import type { FastifyInstance } from 'fastify'
 import type { Infer } from '../../schema/types.js'
 import { forRequest } from '../context.js'
 import { confirmTotp, removeTotp, startTotp } from '../totp/enrolment.js'
-import { loggedIn, type RouteContext, startLoginAfterChange } from './replies.js'
+import { answerLoginAfterChange, loggedIn, type RouteContext } from './replies.js'
 import { answers, bodies, documented, silentRoute } from './schemas.js'
 
 type WithPassword = { Body: Infer<typeof bodies.reauthenticate> }
@@ -24,7 +24,7 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
     { config, schema: documented('Switch the second factor on', bodies.confirmTotp, { 200: answers.recoveryCodes }) },
     async (request, reply) => {
       const confirmed = await confirmTotp(forRequest(context, request), await request.requireUser(), request.body.code)
-      return { recovery_codes: confirmed.recoveryCodes, ...(await startLoginAfterChange(context, reply, confirmed)) }
+      return { recovery_codes: confirmed.recoveryCodes, ...(await answerLoginAfterChange(context, reply, confirmed)) }
     }
   )
 

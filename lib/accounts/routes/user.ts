@@ -2,14 +2,14 @@ import type { FastifyInstance } from 'fastify'
 import type { User } from '../../../types/user.js'
 import type { Infer } from '../../schema/types.js'
 import type { Token } from '../../tokens/index.js'
-import { forRequest } from '../context.js'
+import { type Context, forRequest } from '../context.js'
 import { changePassword } from '../credentials/new-password.js'
-import type { Proof } from '../credentials/proofs.js'
-import { passSecondFactor } from '../totp/check.js'
+import type { FactorProof } from '../credentials/proof.js'
+import { checkSecondFactor } from '../totp/check.js'
 import { isMissing } from '../totp/codes.js'
 import { factorIdOf } from '../totp/encryption.js'
 import { fromBytes, rolesOf, subjectOf } from '../users/rows.js'
-import { loggedIn, type RouteContext, startLoginAfterChange } from './replies.js'
+import { answerLoginAfterChange, loggedIn, type RouteContext } from './replies.js'
 import { answers, bodies, documented } from './schemas.js'
 
 export function addUserRoutes(scope: FastifyInstance, context: RouteContext): void {
@@ -28,7 +28,7 @@ export function addUserRoutes(scope: FastifyInstance, context: RouteContext): vo
           password,
           (user) => passFactor(context, user, code, request.token)
         )
-        return startLoginAfterChange(context, reply, changed)
+        return answerLoginAfterChange(context, reply, changed)
       }
     )
   }
@@ -45,10 +45,10 @@ export function addUserRoutes(scope: FastifyInstance, context: RouteContext): vo
 }
 
 /** A login that has passed the second factor need not again. Then the new one is no fresher than it was. */
-async function passFactor(context: RouteContext, user: User, code: unknown, token: Token | null): Promise<Proof> {
+async function passFactor(context: Context, user: User, code: unknown, token: Token | null): Promise<FactorProof> {
   const { amr, auth_time: authTime } = token?.claims ?? {}
   const factorId = factorIdOf(user)
   const hadCode = factorId !== null && Array.isArray(amr) && amr.includes('otp')
-  if (!hadCode || !isMissing(code)) return passSecondFactor(context, user, code)
+  if (!hadCode || !isMissing(code)) return checkSecondFactor(context, user, code)
   return { factorId, methods: ['otp'], authTime: typeof authTime === 'number' ? authTime : 0 }
 }

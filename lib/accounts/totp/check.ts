@@ -1,7 +1,7 @@
 import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
 import type { Context } from '../context.js'
-import type { Proof } from '../credentials/proofs.js'
+import { EMPTY_PROOF, type FactorProof } from '../credentials/proof.js'
 import { refusal } from '../credentials/refusals.js'
 import { subjectOf } from '../users/rows.js'
 import { findStep, isMissing, recoveryDigest, tidyCode } from './codes.js'
@@ -9,18 +9,16 @@ import { decryptFactor, encryptedFactorOf, factorIdOf } from './encryption.js'
 import { recoveryCode, timedCode } from './spending.js'
 import { rewriteFactor } from './storage.js'
 
-export const NO_FACTOR: Proof = { factorId: null, methods: [] }
-
 /** Refuses a wrong code. The caller must spend the proof's `code`. A user without a second factor passes. */
-export async function checkSecondFactor(context: Context, user: User, given: unknown): Promise<Proof> {
+export async function checkSecondFactor(context: Context, user: User, given: unknown): Promise<FactorProof> {
   const [settings, subject] = [context.totp, subjectOf(user)]
   if (settings === null) {
     if (factorIdOf(user) !== null) throw configError('The user has a second factor, but the totp option is not set')
-    return NO_FACTOR
+    return EMPTY_PROOF
   }
   // Only `identify` is known to give the field: the query behind `lookup` may have been left as it was.
   const encrypted = encryptedFactorOf(user.totp === undefined ? await context.users.bySubject(subject) : user)
-  if (encrypted === null) return NO_FACTOR
+  if (encrypted === null) return EMPTY_PROOF
   const factor = decryptFactor(settings, user, encrypted)
   if (isMissing(given)) throw refusal(context, subject, 'noCode')
   const tidied = tidyCode(given)
@@ -39,11 +37,4 @@ export async function checkSecondFactor(context: Context, user: User, given: unk
     )
   }
   return { factorId: factor.id, methods: ['otp'], code }
-}
-
-/** As `checkSecondFactor`, and uses the code up. */
-export async function passSecondFactor(context: Context, user: User, given: unknown): Promise<Proof> {
-  const proof = await checkSecondFactor(context, user, given)
-  await proof.code?.spend()
-  return proof
 }

@@ -4,14 +4,14 @@ import { isRecord } from '../../common/options.js'
 import { assertClientWaits } from '../../common/request.js'
 import { type Credential, misusedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import type { Proven } from '../credentials/proofs.js'
+import { EMPTY_PROOF, type Proven, passwordProof } from '../credentials/proof.js'
 import { assertUnchanged, checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { refusal } from '../credentials/refusals.js'
 import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
 import type { UserChanges } from '../users/directory.js'
 import { Note } from '../users/notes.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
-import { checkSecondFactor, NO_FACTOR } from './check.js'
+import { checkSecondFactor } from './check.js'
 import { findStep, isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor } from './encryption.js'
 import { spendOn } from './one-time-code.js'
@@ -43,7 +43,7 @@ export async function startTotp(
   const caller = await readCaller(context, subject, token)
   const { user, credentials } = await checkCurrentPassword(context, subject, password)
   const isExcused = isMissing(code) && hasRunOutOfCodes(settings, user, caller)
-  const proof = isExcused ? NO_FACTOR : await checkSecondFactor(context, user, code)
+  const proof = isExcused ? EMPTY_PROOF : await checkSecondFactor(context, user, code)
   const pending = { factor: encryptFactor(settings, user, factor), credentials }
   await spendOn(proof.code, () => ENROLMENT.write(context.tokens.settings.store, subject, pending, ENROLMENT_MS))
   return { secret: factor.secret, uri: uriOf(factor, settings.issuer, String(user.username || user.email || subject)) }
@@ -84,7 +84,7 @@ export async function confirmTotp(
   const user = await spendOn(timedCode(context, subject, factor.id, step), switchOn)
   // Otherwise it would count again once the factor is removed.
   await Promise.allSettled([ENROLMENT.remove(context.tokens.settings.store, subject, pending)])
-  return { user, recoveryCodes, proof: { passwordHash, factorId: factor.id, methods: ['pwd', 'otp'] } }
+  return { user, recoveryCodes, proof: passwordProof(passwordHash, { factorId: factor.id, methods: ['otp'] }) }
 }
 
 /** The other logins end, since one of them may be on the phone that was lost. */

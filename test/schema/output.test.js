@@ -7,7 +7,6 @@ import Type from 'typebox'
 import { each } from '../support/each.js'
 import { day, keepTimeZone } from './helpers.js'
 
-keepTimeZone(t)
 process.env.TZ = 'America/Los_Angeles'
 
 const never = () => {

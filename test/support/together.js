@@ -7,6 +7,8 @@ import t from 'tap'
  * and tap, and the code that V8 has compiled, which is most of what a short file costs.
  */
 export async function runTogether(...folders) {
+  // It would end the whole process's test after that file, and tap would pass over the rest.
+  t.teardown = () => t.fail('Call teardown inside a test, not at the top of a file')
   for (const folder of folders) {
     const url = new URL(`../${folder}/`, import.meta.url)
     const files = readdirSync(url, { recursive: folder !== '.' }).filter((name) => name.endsWith('.test.js'))

@@ -1,3 +1,5 @@
+import { challengeHeaders } from './challenge.js'
+
 const STATUS_BY_CAUSE = {
   PASSWORD_WEAK: 400,
   TOKEN_MISSING: 401,
@@ -53,15 +55,14 @@ export class GatehouseError extends Error {
     this.code = code
     this.statusCode = STATUS_BY_CAUSE[code.slice(PREFIX.length) as Cause] ?? 500
     this.reasons = details.reasons ?? []
-    this.headers = details.headers ?? challengeFor(code, this.statusCode)
+    this.headers = details.headers ?? (this.statusCode === 401 ? challengeFor(code) : {})
   }
 }
 
 // RFC 6750 section 3.1: a request that brought no token gets no error code.
-function challengeFor(code: GatehouseErrorCode, statusCode: number): Record<string, string> {
-  if (statusCode !== 401) return {}
+function challengeFor(code: GatehouseErrorCode): Record<string, string> {
   const tokenless = /^GATEHOUSE_(TOKEN_MISSING|CREDENTIALS_INVALID|CODE_)/.test(code)
-  return { 'www-authenticate': tokenless ? 'Bearer realm="api"' : 'Bearer realm="api", error="invalid_token"' }
+  return challengeHeaders(tokenless ? {} : { error: 'invalid_token' })
 }
 
 /** The programmer's mistake. The message names the route or option. */

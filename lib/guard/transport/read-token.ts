@@ -1,5 +1,5 @@
 import type { FastifyRequest } from 'fastify'
-import { peek } from '../../tokens/index.js'
+import { attempt, peek } from '../../tokens/index.js'
 import { findAuthentication } from '../enforce/authentication.js'
 import { assertFewCookies } from '../enforce/duplicate-cookies.js'
 import type { GuardSettings } from '../settings.js'
@@ -29,9 +29,5 @@ function longestLived(cookies: readonly string[]): string | undefined {
 }
 
 function claimedExpiry(raw: string): number {
-  try {
-    return Number(peek(raw, 'payload').exp) || 0
-  } catch {
-    return -1
-  }
+  return attempt(() => Number(peek(raw, 'payload').exp) || 0) ?? -1
 }

@@ -1,4 +1,4 @@
-import { allOf, anyOf, hasRoles, hasScopes, noneOf, resource, template } from 'fastify-gatehouse'
+import { allOf, anyOf, GatehouseError, hasRoles, hasScopes, noneOf, resource, template } from 'fastify-gatehouse'
 import t from 'tap'
 import { assertAllowed, assertRefused, buildApp } from '../../support/app.js'
 import { each } from '../../support/each.js'
@@ -64,4 +64,21 @@ t.test("naming the scopes runs none of the app's functions", async (t) => {
   app.get('/', { config: { guard: 'a' }, preHandler }, app.handler)
   const { headers } = await assertRefused(t, app, app.guard.sign({}), 'FORBIDDEN')
   t.same([headers['www-authenticate'], calls], ['Bearer realm="api", error="insufficient_scope", scope="a b"', 0])
+})
+
+t.test("a challenge gets the app's scheme and metadata once, also where the app wrote it", async (t) => {
+  const protectedResource = { url: 'https://api.example.com' }
+  const metadata = 'resource_metadata="https://api.example.com/.well-known/oauth-protected-resource"'
+  for (const [scheme, written, sent] of each(t, [
+    ['Bearer', undefined, `Bearer realm="api", error="invalid_token", ${metadata}`],
+    ['JWT', 'Bearer realm="api", max_age=60, hint="a, b"', `JWT realm="api", max_age=60, hint="a, b", ${metadata}`],
+    ['JWT', 'Bearer realm="other"', 'Bearer realm="other"']
+  ])) {
+    const app = await buildApp(t, { header: { scheme }, protectedResource })
+    const headers = written && { 'www-authenticate': written }
+    const error = new GatehouseError('GATEHOUSE_TOKEN_REVOKED', 'No', { headers })
+    app.get('/', () => Promise.reject(error))
+    await app.inject('/')
+    t.equal((await app.inject('/')).headers['www-authenticate'], sent)
+  }
 })

@@ -7,8 +7,6 @@ import Type from 'typebox'
 import { each } from '../support/each.js'
 import { day, keepTimeZone } from './helpers.js'
 
-process.env.TZ = 'America/Los_Angeles'
-
 const never = () => {
   throw new Error('A response runs no callback')
 }
@@ -92,6 +90,8 @@ t.test('no member lets out a field that none declares', async (t) => {
 })
 
 t.test('the default of a date is written as ISO text in UTC', async (t) => {
+  keepTimeZone(t)
+  process.env.TZ = 'America/Los_Angeles'
   const schema = s.object({ a: s.dateTime({ default: 0 }), b: s.dateTime({ default: '1970-01-01 01:00+01:00' }) })
   const epoch = new Date(0).toISOString()
   t.strictSame((await respond(schema, {})).json(), { a: epoch, b: epoch })

@@ -2,11 +2,10 @@ import type { User } from '../../types/user.js'
 import { readFields, readFunction } from '../common/options.js'
 import { type AnyRequest, readRequest } from '../common/request.js'
 import { toHeaderValue } from '../guard/index.js'
-import type { TokenPair } from '../tokens/index.js'
+import type { Token, TokenPair } from '../tokens/index.js'
 import { forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
-import type { CodeOptions, TotpChangeOptions } from './credentials/reauthenticate.js'
 import { confirmRegistration } from './links/confirmation.js'
 import { confirmEmailChange, startEmailChange } from './links/email-change.js'
 import { checkResetToken, redeemToken, resetPassword } from './links/links.js'
@@ -21,6 +20,18 @@ import type { MailOverrides } from './mail/settings.js'
 import { type ApiContext, type LoginOptions, login, type TokenForOptions, tokenFor } from './recall/login.js'
 import { type Registration, register } from './registration.js'
 import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/enrolment.js'
+
+/** Where a user with a second factor has to give a code as well as the password. */
+export interface CodeOptions {
+  /** Six digits, or a recovery code. */
+  code?: string | number | null | undefined
+}
+
+/** The options of `startTotp` and `removeTotp`. */
+export interface TotpChangeOptions extends CodeOptions {
+  /** `request.token`: the login that asks. */
+  token?: Token | null | undefined
+}
 
 /** `app.accounts` */
 export interface Accounts {
@@ -123,14 +134,14 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     async confirmRegistration(token, options) {
       const fields = readFields(options, 'The options of confirmRegistration()', ['password'])
       // A password that a client left out is a wrong one.
-      const proof = 'password' in fields ? { password: fields.password } : undefined
-      return proofs.recordLink(await confirmRegistration(context, token, proof))
+      const evidence = 'password' in fields ? { password: fields.password } : undefined
+      return proofs.recordLink(await confirmRegistration(context, token, evidence))
     },
     sendResetEmail: (email, overrides) => sendResetEmail(context, email, overrides),
     checkResetToken: async (token) => proofs.recordLink(await checkResetToken(context, token)),
     resetPassword: async (token, password) => proofs.recordLink(await resetPassword(context, token, password)),
     async changePassword(given, current, next) {
-      const { user, proof } = await changePassword(context, given, current, next)
+      const { user, proof } = await changePassword(context, given, { password: current }, next)
       return proofs.recordChange(given, user, proof)
     },
     setPassword: async (given, password) => proofs.recordChange(given, await setPassword(context, given, password)),
@@ -144,12 +155,12 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     },
     async startEmailChange(user, password, email, options) {
       const { code } = readFields(options, 'The options of startEmailChange()', ['code'])
-      return startEmailChange(context, user, { email, password, code })
+      return startEmailChange(context, user, { password, code }, email)
     },
     confirmEmailChange: async (token) => proofs.recordLink(await confirmEmailChange(context, token)),
     async startTotp(user, password, options) {
       const { code, token } = readFields(options, 'The options of startTotp()', ['code', 'token'])
-      return startTotp(context, user, password, code, token)
+      return startTotp(context, user, { password, code, token })
     },
     async confirmTotp(given, code) {
       const { user, proof, recoveryCodes } = await confirmTotp(context, given, code)
@@ -157,7 +168,7 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     },
     async removeTotp(user, password, options) {
       const { code, token } = readFields(options, 'The options of removeTotp()', ['code', 'token'])
-      return removeTotp(context, user, password, code, token)
+      return removeTotp(context, user, { password, code, token })
     }
   }
 }

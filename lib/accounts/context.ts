@@ -63,7 +63,7 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
   if (internals === undefined) throw configError('Register fastify-gatehouse before its accounts plugin')
   const { signer, settings, events } = internals.tokens
   signer.assertCanSign('The accounts plugin')
-  const users = new Directory(options.users)
+  const users = new Directory(options.users, app.log)
   const mail = options.mail === undefined ? null : readMailSettings(options.mail)
   const totp = options.totp === undefined ? null : readTotpSettings(options.totp)
   const loginWith = readChoice(options.loginWith, 'loginWith', LOGIN_NAMES, 'username')

@@ -1,5 +1,5 @@
 import type { User } from '../../types/user.js'
-import { configError, GatehouseError } from '../common/errors.js'
+import { configError } from '../common/errors.js'
 import { isRecord } from '../common/options.js'
 import { SchemaError } from '../schema/schema-error.js'
 import type { Context } from './context.js'
@@ -8,7 +8,8 @@ import { readNewAddress, toAddress } from './mail/address.js'
 import { discreetly, sendExistingAccountEmail, sendRegistrationEmail } from './mail/send.js'
 import { computeHash, opensHash } from './passwords/passwords.js'
 import { admit, admitIfRequested } from './passwords/queue.js'
-import { readField } from './users/fields.js'
+import { readArgument } from './users/arguments.js'
+import { addressTaken, nameTaken } from './users/directory.js'
 import { lookalikesOf } from './users/lookalikes.js'
 import { readNewName } from './users/names.js'
 import { isActive, isConfirmed, passwordHashOf, subjectOf } from './users/rows.js'
@@ -30,7 +31,7 @@ export async function register(context: Context, given: Registration, extra?: ob
   context.users.require('register()', 'create', 'lookupByEmail')
   if (extra !== undefined && !isRecord(extra)) throw configError('The second argument of register() must be an object')
   const outcome = await admitIfRequested(context, () => createUser(context, given, extra))
-  if ('known' in outcome) throw new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
+  if ('known' in outcome) throw addressTaken()
   return outcome.created
 }
 
@@ -48,8 +49,8 @@ export async function signUp(context: Context, given: Registration): Promise<voi
 /** It never changes an existing account. */
 async function createUser(context: Context, given: Registration | undefined, extra?: object): Promise<Outcome> {
   const { users, mail } = context
-  const email = readField('email', given?.email, readNewAddress)
-  const username = readField('username', given?.username, (name) => readLoginName(context, name, email))
+  const email = readArgument('email', given?.email, readNewAddress)
+  const username = readArgument('username', given?.username, (name) => readLoginName(context, name, email))
   const password = await context.passwords.check(given?.password, { username, email })
   const known = await users.byEmail(email)
   for (const name of [username, ...lookalikesOf(username)]) {
@@ -86,8 +87,4 @@ async function meetKnownAddress(context: Context, known: User, password: string)
   const isSamePassword = await opensHash(password, isWaiting ? passwordHashOf(known) : null, context.request)
   if (isWaiting && !isSamePassword) await contest(context, known)
   return { known, isRetry: isSamePassword && !(await isContested(context, known)) }
-}
-
-function nameTaken(): GatehouseError {
-  return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That name is taken')
 }

@@ -8,21 +8,21 @@ import { spendOn } from '../totp/one-time-code.js'
 import type { UserChanges } from '../users/directory.js'
 import { subjectOf } from '../users/rows.js'
 import { EMPTY_PROOF, type FactorProof, type Proven, passwordProof } from './proof.js'
-import { assertUnchanged, checkCurrentPassword } from './reauthenticate.js'
+import { assertUnchanged, type Evidence, reauthenticate } from './reauthenticate.js'
 import { replaceCredentials } from './replacement.js'
 
 /** `passFactor` checks the second factor before anything changes. Without it, the proof is of the password alone. */
 export async function changePassword(
   context: Context,
   given: User,
-  current: unknown,
+  evidence: Evidence,
   next: unknown,
   passFactor?: (user: User) => Promise<FactorProof>
 ): Promise<Proven> {
   context.users.require('changePassword()', 'update')
   context.passwords.checkLength(next)
   const subject = subjectOf(given)
-  const checked = await checkCurrentPassword(context, subject, current)
+  const checked = await reauthenticate(context, subject, evidence)
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
@@ -55,14 +55,11 @@ export function replacePassword(
   review: (stored: User) => Promise<UserChanges & { passwordHash: string }>,
   link?: Credential
 ): Promise<User> {
-  return replaceCredentials(context, subject, async (stored) => {
-    const changes = await review(stored)
-    return async () => {
-      const update = (): Promise<void> => context.users.update(stored, changes)
-      await (link === undefined ? update() : useOnce(context.tokens, link, update))
-      context.tokens.events.emit('password.changed', subject)
-      if (changes.confirmed) context.tokens.events.emit('user.confirmed', subject)
-      return changes
-    }
-  })
+  async function write(stored: User, changes: UserChanges): Promise<void> {
+    const update = (): Promise<void> => context.users.update(stored, changes)
+    await (link === undefined ? update() : useOnce(context.tokens, link, update))
+    context.tokens.events.emit('password.changed', subject)
+    if (changes.confirmed) context.tokens.events.emit('user.confirmed', subject)
+  }
+  return replaceCredentials(context, subject, { review, write })
 }

@@ -1,6 +1,8 @@
 import type { User } from '../../../types/user.js'
+import { configError } from '../../common/errors.js'
+import { isRecord } from '../../common/options.js'
 import { assertClientWaits } from '../../common/request.js'
-import type { Token } from '../../tokens/index.js'
+import { type Credential, misusedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
@@ -8,22 +10,38 @@ import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
 import { refusal } from './refusals.js'
 import { fingerprintOf } from './replacement.js'
 
-/** Where a user with a second factor has to give a code as well as the password. */
-export interface CodeOptions {
-  /** Six digits, or a recovery code. */
-  code?: string | number | null | undefined
-}
-
-/** The options of `startTotp` and `removeTotp`. */
-export interface TotpChangeOptions extends CodeOptions {
+/** What a logged-in user shows, to prove herself again. */
+export interface Evidence {
+  readonly password: unknown
+  /** For the second factor. Each change checks it itself, after whatever else may refuse. */
+  readonly code?: unknown
   /** `request.token`: the login that asks. */
-  token?: Token | null | undefined
+  readonly token?: unknown
 }
 
 /** A user, and the fingerprint of the credentials that were checked. */
-export interface Checked {
+interface Checked {
   readonly user: User
   readonly credentials: string
+}
+
+/** Has a user prove herself again before a change to her account. This alone decides which evidence will do. */
+export async function reauthenticate(
+  context: Context,
+  subject: string,
+  { password, token }: Evidence
+): Promise<Checked & { readonly caller: Credential | null }> {
+  const caller = await readCaller(context, subject, token)
+  return { ...(await checkCurrentPassword(context, subject, password, assertMayLogIn)), caller }
+}
+
+/** A token object is trusted no further than its text. */
+async function readCaller({ tokens }: Context, subject: string, token: unknown): Promise<Credential | null> {
+  if (token === undefined || token === null) return null
+  if (!isRecord(token)) throw configError('token must be request.token')
+  const verified = await tokens.verifier.verify(token.raw, 'access')
+  if (!verified.isOwnUser || verified.subject !== subject) throw misusedToken("The token is another user's")
+  return verified
 }
 
 /** Checks the password of a user who is already known, within the throttle. */
@@ -31,7 +49,7 @@ export async function checkCurrentPassword(
   context: Context,
   subject: string,
   password: unknown,
-  checkUser: (user: User) => User = assertMayLogIn
+  checkUser: (user: User) => User
 ): Promise<Checked> {
   const attempt = async (): Promise<Checked | null> => {
     const user = checkUser(await context.users.bySubject(subject))

@@ -1,6 +1,7 @@
 // The user's row and the store cannot change in one transaction. So the logins end first: whichever step then
 // fails, a new password never stands beside an old login.
 import type { User } from '../../../types/user.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { digest } from '../../stores/entries.js'
 import { type Credential, isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime } from '../../tokens/index.js'
 import type { Context } from '../context.js'
@@ -8,7 +9,6 @@ import { factorIdOf } from '../totp/encryption.js'
 import type { UserChanges } from '../users/directory.js'
 import { LEASE_MS, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
-import { reloadUser } from '../users/reload.js'
 import { passwordHashOf } from '../users/rows.js'
 import type { AccountState } from './proof.js'
 
@@ -31,15 +31,20 @@ export function fingerprintOf(user: User): string {
   return digest(`${passwordHashOf(user) ?? ''} ${factorIdOf(user) ?? ''}`)
 }
 
-/**
- * Ends the user's logins and links, and stores new credentials. `prepare` sees the user under the lock. It throws
- * to leave everything as it is, or gives the write, which says what it changed. The login of `kept` goes on.
- */
-export function replaceCredentials(
+/** New credentials for one user. */
+interface Change<Changes> {
+  /** Sees the user under the lock, and says what is to change. It throws to leave everything as it is. */
+  review(stored: User): MaybePromise<Changes>
+  write(stored: User, changes: Changes): Promise<void>
+  /** A login that goes on. */
+  readonly kept?: Credential | null
+}
+
+/** Ends the user's logins and links, and stores new credentials. */
+export function replaceCredentials<Changes extends UserChanges>(
   context: Context,
   subject: string,
-  prepare: (stored: User) => Promise<() => Promise<UserChanges>>,
-  kept: Credential | null = null
+  { review, write, kept = null }: Change<Changes>
 ): Promise<User> {
   const { users, tokens, log } = context
   const { store } = tokens.settings
@@ -49,13 +54,12 @@ export function replaceCredentials(
       : tokens.revocations.cutOffOthers(subject, kept, cutoff)
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
-    const write = await prepare(stored)
+    const changes = await review(stored)
     const credentials = fingerprintOf(stored)
     const before = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
     const failed = await REPLACEMENT.read(store, subject)
     const linkCutoff = failed?.credentials === credentials && isLatest(failed, before) ? failed.linkCutoff : before
     let note: Replacement = { credentials, linkCutoff, until: Date.now() + LEASE_MS, cutoff: before }
-    let changes: UserChanges
     try {
       await REPLACEMENT.write(store, subject, note)
       // Taken once the note stops new logins, and noted before it is made, so that links outlive an outage at any step.
@@ -63,7 +67,7 @@ export function replaceCredentials(
       note = { ...note, cutoff: Math.max(cutoff, before ?? 0) }
       await REPLACEMENT.write(store, subject, note)
       await cutOff(cutoff)
-      changes = await write()
+      await write(stored, changes)
     } catch (error) {
       await Promise.allSettled([REPLACEMENT.write(store, subject, { ...note, until: undefined })])
       throw error
@@ -75,7 +79,7 @@ export function replaceCredentials(
     } catch (err) {
       log.warn({ err }, "The store failed after a user's credentials were replaced. The earlier logins have ended")
     }
-    return reloadUser(context, stored, changes)
+    return users.reload(stored, changes)
   })
 }
 

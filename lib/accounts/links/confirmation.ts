@@ -2,10 +2,9 @@ import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../common/errors.js'
 import { useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { checkCurrentPassword } from '../credentials/reauthenticate.js'
+import { checkCurrentPassword, type Evidence } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { Note } from '../users/notes.js'
-import { reloadUser } from '../users/reload.js'
 import { assertActive, isConfirmed, subjectOf } from '../users/rows.js'
 import { withLink } from './links.js'
 
@@ -25,16 +24,12 @@ export async function isContested({ users, tokens }: Context, user: User): Promi
   return note !== null && note.credentials === fingerprintOf(await users.bySubject(subject))
 }
 
-/** With `proof`, whoever follows the link must also know the password that it would activate. */
-export async function confirmRegistration(
-  context: Context,
-  raw: unknown,
-  proof?: { readonly password: unknown }
-): Promise<User> {
+/** With `evidence`, whoever follows the link must also know the password that it would activate. */
+export async function confirmRegistration(context: Context, raw: unknown, evidence?: Evidence): Promise<User> {
   context.users.require('confirmRegistration()', 'update')
   return withLink(context, raw, 'registration', async (verified, user) => {
     const subject = subjectOf(user)
-    if (proof !== undefined) await checkCurrentPassword(context, subject, proof.password, assertActive)
+    if (evidence !== undefined) await checkCurrentPassword(context, subject, evidence.password, assertActive)
     else if (await isContested(context, user)) {
       throw new GatehouseError(
         'GATEHOUSE_TOKEN_REVOKED',
@@ -43,6 +38,6 @@ export async function confirmRegistration(
     }
     await useOnce(context.tokens, verified, () => context.users.update(user, { confirmed: true }))
     context.tokens.events.emit('user.confirmed', subject)
-    return reloadUser(context, user, { confirmed: true })
+    return context.users.reload(user, { confirmed: true })
   })
 }

@@ -1,30 +1,22 @@
 import type { User } from '../../../types/user.js'
-import { configError, GatehouseError } from '../../common/errors.js'
-import {
-  type Credential,
-  misusedToken,
-  peek,
-  revokedToken,
-  signSingleUse,
-  takeIssueTime,
-  useOnce
-} from '../../tokens/index.js'
+import { configError } from '../../common/errors.js'
+import { type Credential, peek, revokedToken, signSingleUse, takeIssueTime, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { checkCurrentPassword } from '../credentials/reauthenticate.js'
+import { type Evidence, reauthenticate } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { readNewAddress } from '../mail/address.js'
-import { deliver, resultOf } from '../mail/delivery.js'
+import { deliver } from '../mail/delivery.js'
 import { addressOf, closeMailbox, mailboxOf } from '../mail/mailbox.js'
-import { discreetly, mailOf, sendLink, withUrl } from '../mail/send.js'
+import { discreetly, letterFor, mailOf, sendLink } from '../mail/send.js'
 import { render, toOneLine } from '../mail/templates.js'
 import { checkSecondFactor } from '../totp/check.js'
 import { spendOn } from '../totp/one-time-code.js'
-import { readField } from '../users/fields.js'
+import { readArgument } from '../users/arguments.js'
+import { addressTaken } from '../users/directory.js'
 import { withAddressLock, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
-import { reloadUser } from '../users/reload.js'
 import { subjectOf } from '../users/rows.js'
-import { assertLinkFits, withLink } from './links.js'
+import { assertLinkFits, withLink, wrongPurpose } from './links.js'
 
 // Only the latest link counts: an earlier one may have gone to a mistyped address, which is a stranger's.
 const CHANGE = new Note<{ link: unknown; credentials: string }>('pending', 'email')
@@ -33,39 +25,40 @@ const CHANGE = new Note<{ link: unknown; credentials: string }>('pending', 'emai
 export async function startEmailChange(
   context: Context,
   given: User,
-  request: { readonly email: unknown; readonly password: unknown; readonly code: unknown }
+  evidence: Evidence,
+  email: unknown
 ): Promise<void> {
   const { tokens, users, throttle, backgroundMail } = context
-  const letter = withUrl(mailOf(context).changeEmail, 'mail.changeEmailUrl')
-  const [sub, to] = [subjectOf(given), readField('email', request.email, readNewAddress)]
+  const letter = letterFor(context, 'changeEmail')
+  const [sub, to] = [subjectOf(given), readArgument('email', email, readNewAddress)]
   const since = takeIssueTime()
   backgroundMail.assertRoom()
   // By user as well as by address, or one account could have mail sent to any number of strangers.
   await throttle.checkMail('change-by', sub, sub)
-  const { user, credentials } = await checkCurrentPassword(context, sub, request.password)
-  const { code } = await checkSecondFactor(context, user, request.code)
+  const { user, credentials } = await reauthenticate(context, sub, evidence)
+  const { code } = await checkSecondFactor(context, user, evidence.code)
   await spendOn(code, async () => {
     const metadata = { since, mailbox: await mailboxOf(context, user), newEmail: to }
     const token = await signSingleUse(tokens, 'action', { sub }, letter.lifespan, metadata)
     const isFree = (await users.byEmail(to)) === null
     const pending = { link: peek(token, 'payload').jti, credentials }
     await CHANGE.write(tokens.settings.store, sub, pending, letter.lifespan * 1000 + tokens.settings.toleranceMs)
-    await throttle.mail('change-by', sub, sub, async () => {
-      if (!isFree) return
-      const send = (): Promise<void> =>
-        discreetly(context, sendLink(context, user, { type: 'action', kind: 'change', letter, to, token }))
-      backgroundMail.add(tokens.events, send, context.log, 'the link to a new address')
-    })
+    await throttle.countMail('change-by', sub, sub)
+    if (!isFree) return
+    const send = (): Promise<void> =>
+      discreetly(context, sendLink(context, user, { type: 'action', kind: 'change', letter, to, token }))
+    backgroundMail.add(tokens.events, send, context.log, 'the link to a new address')
   })
 }
 
 export async function confirmEmailChange(context: Context, raw: unknown): Promise<User> {
   const { tokens, log } = context
   const { store } = tokens.settings
-  withUrl(mailOf(context).changeEmail, 'mail.changeEmailUrl')
+  // Throws unless the change of address is switched on.
+  letterFor(context, 'changeEmail')
   return withLink(context, raw, 'action', async (verified, user) => {
     const [subject, email] = [subjectOf(user), verified.metadata?.newEmail]
-    if (email === undefined) throw misusedToken('The token is for another purpose')
+    if (email === undefined) throw wrongPurpose()
     const { changed, former } = await withUserLock(store, subject, () =>
       withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
     )
@@ -110,13 +103,9 @@ async function writeAddress(context: Context, stored: User, email: string): Prom
     if (subjectOf(owner) !== subjectOf(stored)) throw addressTaken()
     // The write has landed, and only its answer was lost.
   }
-  const changed = await reloadUser(context, stored, { email })
+  const changed = await context.users.reload(stored, { email })
   if (addressOf(changed) === email) return changed
   throw configError('users.update must store the field email, and users.identify must give it back')
-}
-
-function addressTaken(): GatehouseError {
-  return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
 }
 
 /** Outside the throttle: an intruder must not be able to silence it by using up the address's mails. */
@@ -124,5 +113,6 @@ async function tellFormerAddress(context: Context, user: User, to: string, newEm
   const mail = mailOf(context)
   const { from, subject, template } = mail.emailChanged
   const parts = await render(template, { user, subject, newEmail })
-  resultOf(await deliver(mail, { from: toOneLine(from), to, ...parts }))
+  const delivery = await deliver(mail, { from: toOneLine(from), to, ...parts })
+  if (delivery.status !== 'sent') throw delivery.error
 }

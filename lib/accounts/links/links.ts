@@ -40,6 +40,10 @@ export async function assertLinkFits(context: Context, verified: Credential, use
   if (!(await isForMailbox(context, verified, assertActive(user)))) throw revokedToken()
 }
 
+export function wrongPurpose(): Error {
+  return misusedToken('The token is for another purpose')
+}
+
 export function checkResetToken(context: Context, raw: unknown): Promise<User> {
   return withLink(context, raw, 'reset', async (_, user) => user)
 }
@@ -68,7 +72,7 @@ export async function redeemToken<T>(
 ): Promise<T> {
   const wanted = readText(purpose, 'purpose')
   return withLink(context, raw, 'action', async (verified, user) => {
-    if (verified.claims.purpose !== wanted) throw misusedToken('The token is for another purpose')
+    if (verified.claims.purpose !== wanted) throw wrongPurpose()
     return useOnce(context.tokens, verified, async () => work(user))
   })
 }

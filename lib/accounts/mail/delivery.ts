@@ -5,32 +5,33 @@ import type { Events } from '../../common/events.js'
 import type { MailSettings, Message } from './settings.js'
 import { isBadRecipient } from './smtp-replies.js'
 
-/** What came of a mail that the server may have seen. */
-export type Delivery = { readonly result: unknown } | { readonly error: GatehouseError }
+/** What came of a mail. One that is `late` may yet arrive, `refused` had a bad recipient, and `failed` did not go out. */
+export type Delivery =
+  | { readonly status: 'sent'; readonly result: unknown }
+  | { readonly status: 'late' | 'refused' | 'failed'; readonly error: GatehouseError }
 
 const MOST_UNSENT = 1000
 const CLOSING_WAIT_MS = 3000
 
-/**
- * Hands a mail to the transport. It throws if the mail surely did not go out. A mail that is late or has a bad
- * recipient gives its error instead, so that the throttle counts it.
- */
+/** Hands a mail to the transport. It never throws. */
 export async function deliver({ transport, timeoutMs }: MailSettings, message: Message): Promise<Delivery> {
   try {
-    return { result: await askInTime('The mail server', timeoutMs, async () => transport.sendMail(message)) }
+    return await askInTime('The mail server', timeoutMs, () => send(transport, message))
   } catch (error) {
-    const failure = error as GatehouseError
-    if (!('cause' in failure)) return { error: failure }
-    const { cause } = failure
-    if (!isBadRecipient(cause)) throw unavailable('The mail could not be sent. Please try again', cause)
-    return { error: new GatehouseError('GATEHOUSE_USER_INVALID', 'The mail server refuses the address', { cause }) }
+    return { status: 'late', error: error as GatehouseError }
   }
 }
 
-/** The transport's result. */
-export function resultOf(delivery: Delivery): unknown {
-  if ('error' in delivery) throw delivery.error
-  return delivery.result
+async function send(transport: MailSettings['transport'], message: Message): Promise<Delivery> {
+  try {
+    return { status: 'sent', result: await transport.sendMail(message) }
+  } catch (cause) {
+    if (isBadRecipient(cause)) {
+      const error = new GatehouseError('GATEHOUSE_USER_INVALID', 'The mail server refuses the address', { cause })
+      return { status: 'refused', error }
+    }
+    return { status: 'failed', error: unavailable('The mail could not be sent. Please try again', cause) }
+  }
 }
 
 /** Mail that is sent without making the client wait, whose time or failure would show who has an account. */

@@ -6,9 +6,17 @@ import { type LinkType, signSingleUse, takeIssueTime } from '../../tokens/index.
 import type { Context } from '../context.js'
 import { isActive, subjectOf } from '../users/rows.js'
 import { toAddress } from './address.js'
-import { deliver, resultOf } from './delivery.js'
+import { deliver } from './delivery.js'
 import { addressOf, mailboxOf } from './mailbox.js'
-import { LETTER_OPTIONS, type Letter, type MailOverrides, type MailSettings, overrideLetter } from './settings.js'
+import {
+  LETTER_OPTIONS,
+  type Letter,
+  type LetterKind,
+  type MailOverrides,
+  type MailSettings,
+  overrideLetter,
+  URL_OPTIONS
+} from './settings.js'
 import { ACTION } from './stock.js'
 import { render, toOneLine } from './templates.js'
 
@@ -43,7 +51,8 @@ export interface SentMail {
 
 type AddressedLetter = Letter & { readonly url: string }
 
-interface Link {
+/** A mail with a link, before it is written. */
+interface LinkMail {
   readonly type: LinkType
   readonly letter: AddressedLetter
   readonly to?: string | undefined
@@ -56,17 +65,13 @@ interface Link {
 const OVERRIDES = [...LETTER_OPTIONS, 'url']
 
 export async function sendRegistrationEmail(context: Context, user: User, given?: MailOverrides): Promise<SentMail> {
-  const letter = overrideLetter(mailOf(context).confirm, readFields(given, 'overrides', OVERRIDES))
-  return sendLink(context, user, { type: 'registration', letter: withUrl(letter, 'mail.confirmUrl') })
+  return sendLink(context, user, { type: 'registration', letter: letterFor(context, 'confirm', given) })
 }
 
 /** Says nothing of whether the address has an account. */
 export async function sendResetEmail(context: Context, email: unknown, overrides?: MailOverrides): Promise<void> {
   context.users.require('sendResetEmail()', 'lookupByEmail', 'update')
-  const letter = withUrl(
-    overrideLetter(mailOf(context).reset, readFields(overrides, 'overrides', OVERRIDES)),
-    'mail.resetUrl'
-  )
+  const letter = letterFor(context, 'reset', overrides)
   const address = toAddress(email)
   const user = address === null ? null : await context.users.byEmail(address)
   if (user === null || !isActive(user)) return
@@ -75,7 +80,7 @@ export async function sendResetEmail(context: Context, email: unknown, overrides
 }
 
 export function sendExistingAccountEmail(context: Context, user: User): Promise<SentMail> {
-  return sendLink(context, user, { type: 'reset', letter: withUrl(mailOf(context).existing, 'mail.resetUrl') })
+  return sendLink(context, user, { type: 'reset', letter: letterFor(context, 'existing') })
 }
 
 export async function sendTokenEmail(context: Context, user: User, given: TokenEmailOptions): Promise<SentMail> {
@@ -99,27 +104,32 @@ export async function discreetly({ log }: Context, sending: Promise<unknown>): P
   }
 }
 
-export async function sendLink(context: Context, user: User, link: Link): Promise<SentMail> {
-  const { type, letter, purpose, to = addressOf(user), kind = type } = link
-  const sub = subjectOf(user)
+export async function sendLink(context: Context, user: User, mail: LinkMail): Promise<SentMail> {
+  const { tokens, throttle } = context
+  const { type, letter, purpose, to = addressOf(user), kind = type } = mail
+  const [sub, since] = [subjectOf(user), takeIssueTime()]
   if (to === null) throw new GatehouseError('GATEHOUSE_USER_INVALID', 'The account has no address that mail can go to')
-  const metadata = { since: takeIssueTime(), mailbox: await mailboxOf(context, user) }
-  await context.throttle.checkMail(kind, to, sub)
-  const token = link.token ?? (await signSingleUse(context.tokens, type, { sub, purpose }, letter.lifespan, metadata))
+  await throttle.checkMail(kind, to, sub)
+  const sign = (mailbox: string): Promise<string> =>
+    signSingleUse(tokens, type, { sub, purpose }, letter.lifespan, { since, mailbox })
+  const token = mail.token ?? (await sign(await mailboxOf(context, user)))
   const url = linkTo(letter.url, token)
   const data = { user, token, url, lifespan: describeDuration(letter.lifespan), subject: letter.subject }
   const message = { from: toOneLine(letter.from), to, ...(await render(letter.template, data)) }
-  const delivery = await context.throttle.mail(kind, to, sub, () => deliver(mailOf(context), message))
-  const sent = { to, subject: message.subject, url, token, result: resultOf(delivery) }
+  await throttle.countMail(kind, to, sub)
+  const delivery = await deliver(mailOf(context), message)
+  if (delivery.status === 'failed') await throttle.refundMail(kind, to)
+  if (delivery.status !== 'sent') throw delivery.error
+  const sent = { to, subject: message.subject, url, token, result: delivery.result }
   return Object.defineProperty(sent, 'toJSON', { value: () => ({ subject: sent.subject }) })
 }
 
 function linkTo(page: string, token: string): string {
-  const link = new URL(page)
+  const url = new URL(page)
   // A client that routes by the fragment reads its query there too.
-  if (/^#[/!]/.test(link.hash)) link.hash += `${link.hash.includes('?') ? '&' : '?'}${new URLSearchParams({ token })}`
-  else link.searchParams.set('token', token)
-  return link.href
+  if (/^#[/!]/.test(url.hash)) url.hash += `${url.hash.includes('?') ? '&' : '?'}${new URLSearchParams({ token })}`
+  else url.searchParams.set('token', token)
+  return url.href
 }
 
 export function mailOf({ mail }: Context): MailSettings {
@@ -127,7 +137,13 @@ export function mailOf({ mail }: Context): MailSettings {
   return mail
 }
 
-export function withUrl(letter: Letter, option: string): AddressedLetter {
+/** One of the app's mails with a link, as `overrides` change it. It throws if the link has no page to open. */
+export function letterFor(context: Context, kind: LetterKind, overrides?: MailOverrides): AddressedLetter {
+  const letter = overrideLetter(mailOf(context)[kind], readFields(overrides, 'overrides', OVERRIDES))
+  return withUrl(letter, `mail.${URL_OPTIONS[kind]}`)
+}
+
+function withUrl(letter: Letter, option: string): AddressedLetter {
   if (letter.url === undefined) throw configError(`This mail needs ${option}`)
   return { ...letter, url: letter.url }
 }

@@ -62,7 +62,16 @@ interface Notice extends Pick<Letter, 'from' | 'subject'> {
   readonly template: Template<NoticeData>
 }
 
-export interface MailSettings extends Record<'confirm' | 'reset' | 'existing' | 'changeEmail', Letter> {
+/** The option that names the page of each mail with a link. */
+export const URL_OPTIONS = {
+  confirm: 'confirmUrl',
+  reset: 'resetUrl',
+  existing: 'resetUrl',
+  changeEmail: 'changeEmailUrl'
+}
+export type LetterKind = keyof typeof URL_OPTIONS
+
+export interface MailSettings extends Record<LetterKind, Letter> {
   readonly emailChanged: Notice
   readonly timeoutMs: number
   readonly transport: MailOptions['transport']
@@ -80,22 +89,20 @@ export function readMailSettings(given: MailOptions): MailSettings {
   const options = readFields(given, 'mail', OPTIONS)
   if (typeof given.transport?.sendMail !== 'function') throw configError('mail.transport must have a sendMail function')
   const from = readText(options.from, 'mail.from')
-  const read = (kind: string, stock: Omit<Letter, 'from' | 'url'>, urlOption: string): Letter => {
-    const url = options[urlOption] === undefined ? undefined : readUrl(options[urlOption], `mail.${urlOption}`).href
-    return overrideLetter(
-      { ...stock, from, url },
-      readFields(options[kind], `mail.${kind}`, LETTER_OPTIONS),
-      `mail.${kind}.`
-    )
+  const read = (kind: LetterKind, stock: Omit<Letter, 'from' | 'url'>): Letter => {
+    const page = URL_OPTIONS[kind]
+    const url = options[page] === undefined ? undefined : readUrl(options[page], `mail.${page}`).href
+    const overrides = readFields(options[kind], `mail.${kind}`, LETTER_OPTIONS)
+    return overrideLetter({ ...stock, from, url }, overrides, `mail.${kind}.`)
   }
-  const reset = read('reset', RESET, 'resetUrl')
+  const reset = read('reset', RESET)
   return {
     transport: given.transport,
     from,
-    confirm: read('confirm', CONFIRM, 'confirmUrl'),
+    confirm: read('confirm', CONFIRM),
     reset,
-    existing: read('existing', { ...EXISTING, lifespan: reset.lifespan }, 'resetUrl'),
-    changeEmail: read('changeEmail', CHANGE_EMAIL, 'changeEmailUrl'),
+    existing: read('existing', { ...EXISTING, lifespan: reset.lifespan }),
+    changeEmail: read('changeEmail', CHANGE_EMAIL),
     emailChanged: readNotice(given.emailChanged, from),
     timeoutMs: readTimeoutMs(options.timeout, 'mail.timeout', 20)
   }

@@ -14,7 +14,7 @@ export function addEmailChangeRoutes(scope: FastifyInstance, context: RouteConte
     },
     async (request, reply) => {
       const { email, current_password: password, code } = request.body
-      await startEmailChange(forRequest(context, request), await request.requireUser(), { email, password, code })
+      await startEmailChange(forRequest(context, request), await request.requireUser(), { password, code }, email)
       return reply.code(202).send({ message: 'If the address is free, a link is on its way to it' })
     }
   )

@@ -42,7 +42,7 @@ export const bodies = {
   tokenAndPassword: s.object({ token: mailedToken, password }),
   changePassword: s.object({ current_password: password, password, code }),
   changeEmail: s.object({ current_password: password, email: newEmail, code }),
-  reauthenticate: s.object({ current_password: password, code }),
+  passwordAndCode: s.object({ current_password: password, code }),
   confirmTotp: s.object({ code })
 }
 

@@ -5,17 +5,21 @@ import { confirmTotp, removeTotp, startTotp } from '../totp/enrolment.js'
 import { answerLoginAfterChange, loggedIn, type RouteContext } from './replies.js'
 import { answers, bodies, documented, silentRoute } from './schemas.js'
 
-type WithPassword = { Body: Infer<typeof bodies.reauthenticate> }
+type WithPassword = { Body: Infer<typeof bodies.passwordAndCode> }
 
 export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): void {
   const config = loggedIn(context)
 
   scope.post<WithPassword>(
     '/totp',
-    { config, schema: documented('Begin to add a second factor', bodies.reauthenticate, { 200: answers.enrolment }) },
+    { config, schema: documented('Begin to add a second factor', bodies.passwordAndCode, { 200: answers.enrolment }) },
     async (request) => {
       const { current_password: password, code } = request.body
-      return startTotp(forRequest(context, request), await request.requireUser(), password, code, request.token)
+      return startTotp(forRequest(context, request), await request.requireUser(), {
+        password,
+        code,
+        token: request.token
+      })
     }
   )
 
@@ -30,10 +34,14 @@ export function addTotpRoutes(scope: FastifyInstance, context: RouteContext): vo
 
   scope.post<WithPassword>(
     '/totp/remove',
-    silentRoute('Remove the second factor', bodies.reauthenticate, config),
+    silentRoute('Remove the second factor', bodies.passwordAndCode, config),
     async (request, reply) => {
       const { current_password: password, code } = request.body
-      await removeTotp(forRequest(context, request), await request.requireUser(), password, code, request.token)
+      await removeTotp(forRequest(context, request), await request.requireUser(), {
+        password,
+        code,
+        token: request.token
+      })
       return reply.code(204).send()
     }
   )

@@ -5,7 +5,7 @@ import type { Token } from '../../tokens/index.js'
 import { type Context, forRequest } from '../context.js'
 import { changePassword } from '../credentials/new-password.js'
 import type { FactorProof } from '../credentials/proof.js'
-import { checkSecondFactor } from '../totp/check.js'
+import { checkSecondFactor, hasShownCode } from '../totp/check.js'
 import { isMissing } from '../totp/codes.js'
 import { factorIdOf } from '../totp/encryption.js'
 import { fromBytes, rolesOf, subjectOf } from '../users/rows.js'
@@ -24,7 +24,7 @@ export function addUserRoutes(scope: FastifyInstance, context: RouteContext): vo
         const changed = await changePassword(
           forRequest(context, request),
           await request.requireUser(),
-          current,
+          { password: current },
           password,
           (user) => passFactor(context, user, code, request.token)
         )
@@ -46,9 +46,8 @@ export function addUserRoutes(scope: FastifyInstance, context: RouteContext): vo
 
 /** A login that has passed the second factor need not again. Then the new one is no fresher than it was. */
 async function passFactor(context: Context, user: User, code: unknown, token: Token | null): Promise<FactorProof> {
-  const { amr, auth_time: authTime } = token?.claims ?? {}
-  const factorId = factorIdOf(user)
-  const hadCode = factorId !== null && Array.isArray(amr) && amr.includes('otp')
-  if (!hadCode || !isMissing(code)) return checkSecondFactor(context, user, code)
+  const [factorId, authTime] = [factorIdOf(user), token?.claims.auth_time]
+  const isExcused = isMissing(code) && factorId !== null && hasShownCode(token?.claims)
+  if (!isExcused) return checkSecondFactor(context, user, code)
   return { factorId, methods: ['otp'], authTime: typeof authTime === 'number' ? authTime : 0 }
 }

@@ -15,11 +15,6 @@ export function spellingKey(username: string, ip: string | undefined): string {
   return counterKey('spelling', `${networkOf(ip ?? '')} ${tidyName(username)}`)
 }
 
-/** Each kind has its own count, so that a stranger's confirmations cannot keep a reset link from the owner. */
-export function mailKey(kind: string, address: string): string {
-  return counterKey('mail', `${kind} ${address}`)
-}
-
 // A database may ignore case and accents, and then each spelling would be a fresh set of guesses.
 export function foldName(username: string): string {
   return username

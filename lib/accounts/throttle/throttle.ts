@@ -2,7 +2,7 @@ import { busyError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import type { MaybePromise } from '../../common/promises.js'
 import type { Count, Store } from '../../stores/store.js'
-import { counterKey, foldName, mailKey, pairKey, spellingKey } from './counters.js'
+import { counterKey, foldName, pairKey, spellingKey } from './counters.js'
 import { type Limits, readLimits } from './limits.js'
 import { Lines } from './lines.js'
 import { networkOf } from './networks.js'
@@ -76,22 +76,24 @@ export class Throttle {
     if (failures > 0) await this.#add(pairKey(username, ip), -failures)
   }
 
-  /** Refuses as `mail` would, and counts nothing. For use before the work that leads up to a mail. */
+  /** Refuses as `countMail` would, and counts nothing. For use before the work that leads up to a mail. */
   async checkMail(kind: string, address: string, subject: string): Promise<void> {
-    if (this.#limits !== null) await this.#refuseIfFull([[mailKey(kind, address), this.#limits.mails]], subject)
+    if (this.#limits !== null) await this.#refuseIfFull(this.#mailCounters(kind, address), subject)
   }
 
-  /** A mail cannot be taken back, so it is counted before it goes. If `send` throws, it is not counted. */
-  async mail<T>(kind: string, address: string, subject: string, send: () => Promise<T>): Promise<T> {
-    if (this.#limits === null) return send()
-    const counters: Counter[] = [[mailKey(kind, address), this.#limits.mails]]
-    await this.#count(counters, 1, subject)
-    try {
-      return await send()
-    } catch (error) {
-      await this.#refund(counters, 1)
-      throw error
-    }
+  /** A mail cannot be taken back, so it is counted before it goes. */
+  async countMail(kind: string, address: string, subject: string): Promise<void> {
+    await this.#count(this.#mailCounters(kind, address), 1, subject)
+  }
+
+  /** Undoes `countMail`, for a mail that surely did not go out. */
+  refundMail(kind: string, address: string): Promise<void> {
+    return this.#refund(this.#mailCounters(kind, address), 1)
+  }
+
+  /** Each kind has its own count, so that a stranger's confirmations cannot keep a reset link from the owner. */
+  #mailCounters(kind: string, address: string): Counter[] {
+    return this.#limits === null ? [] : [[counterKey('mail', `${kind} ${address}`), this.#limits.mails]]
   }
 
   /**

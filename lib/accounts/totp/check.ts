@@ -1,5 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
+import type { Fields } from '../../common/options.js'
 import type { Context } from '../context.js'
 import { EMPTY_PROOF, type FactorProof } from '../credentials/proof.js'
 import { refusal } from '../credentials/refusals.js'
@@ -37,4 +38,9 @@ export async function checkSecondFactor(context: Context, user: User, given: unk
     )
   }
   return { factorId: factor.id, methods: ['otp'], code }
+}
+
+/** Whether the login of a token with these claims began with a code. */
+export function hasShownCode(claims: Fields | undefined): boolean {
+  return Array.isArray(claims?.amr) && claims.amr.includes('otp')
 }

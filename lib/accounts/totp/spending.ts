@@ -1,9 +1,9 @@
 import { randomUUID } from 'node:crypto'
 import type { User } from '../../../types/user.js'
 import { digest, entryKey } from '../../stores/entries.js'
-import type { Store } from '../../stores/store.js'
 import type { Context } from '../context.js'
 import { refusal } from '../credentials/refusals.js'
+import { type Lease, leaseOn } from '../users/lease.js'
 import { subjectOf } from '../users/rows.js'
 import { CODE_LIFE_MS } from './codes.js'
 import type { Factor } from './encryption.js'
@@ -16,12 +16,12 @@ const RECOVERY_MARK_MS = 30 * 86_400_000
 
 /** The six digits of one time step, which work once (RFC 6238 section 5.2). */
 export function timedCode(context: Context, subject: string, factorId: string, step: number): OneTimeCode {
-  const mark = new Mark(context, entryKey('used', 'totp', `${factorId}-${step}`), CODE_LIFE_MS)
+  const mark = markOf(context, 'totp', `${factorId}-${step}`, CODE_LIFE_MS)
   return new OneTimeCode({
     async take(): Promise<void> {
-      if (!(await mark.set().catch(mark.clearAndThrow))) throw refusal(context, subject, 'code')
+      if (!(await mark.take().catch((error) => releaseAndThrow(mark, error)))) throw refusal(context, subject, 'code')
     },
-    giveBack: () => mark.clear()
+    giveBack: () => mark.release()
   })
 }
 
@@ -33,15 +33,17 @@ export function recoveryCode(
   digested: string
 ): OneTimeCode {
   const subject = subjectOf(user)
-  const mark = new Mark(context, entryKey('used', 'recovery', digest(`${factorId} ${digested}`)), RECOVERY_MARK_MS)
+  const mark = markOf(context, 'recovery', digest(`${factorId} ${digested}`), RECOVERY_MARK_MS)
   const others = ({ recovery }: Factor): string[] => recovery.filter((other) => other !== digested)
   // The mark is set under the lock, as the store's last call before the write: an outage cannot strand it.
   const strikeOut = async (factor: Factor): Promise<Factor | null> =>
-    factor.recovery.includes(digested) && (await mark.set()) ? { ...factor, recovery: others(factor) } : null
+    factor.recovery.includes(digested) && (await mark.take()) ? { ...factor, recovery: others(factor) } : null
   const restore = (factor: Factor): Factor => ({ ...factor, recovery: [...others(factor), digested] })
   return new OneTimeCode({
     async take(): Promise<void> {
-      const isFirst = await rewriteFactor(context, settings, user, factorId, strikeOut).catch(mark.clearAndThrow)
+      const isFirst = await rewriteFactor(context, settings, user, factorId, strikeOut).catch((error) =>
+        releaseAndThrow(mark, error)
+      )
       if (!isFirst) throw refusal(context, subject, 'code')
       context.tokens.events.emit('recovery_code.used', subject)
     },
@@ -49,35 +51,17 @@ export function recoveryCode(
       await rewriteFactor(context, settings, user, factorId, restore).catch((err: unknown) =>
         context.log.warn({ err }, 'Could not give back the recovery code of a request that failed')
       )
-      await mark.clear()
+      await mark.release()
     }
   })
 }
 
-/** The store's note that a code is used. Its random value lets a caller clear its own, and nobody else's. */
-class Mark {
-  readonly #value = `used ${randomUUID()}`
-  readonly #store: Store
-  readonly #key: string
-  readonly #ttl: number
+/** The store's note that a code is used. */
+function markOf({ tokens }: Context, kind: 'totp' | 'recovery', name: string, ttl: number): Lease {
+  return leaseOn(tokens.settings.store, entryKey('used', kind, name), `used ${randomUUID()}`, ttl)
+}
 
-  constructor({ tokens }: Context, key: string, ttl: number) {
-    this.#store = tokens.settings.store
-    this.#key = key
-    this.#ttl = ttl
-  }
-
-  async set(): Promise<boolean> {
-    return this.#store.swap(this.#key, null, this.#value, this.#ttl)
-  }
-
-  async clear(): Promise<void> {
-    await Promise.allSettled([(async () => this.#store.swap(this.#key, this.#value, null, 1))()])
-  }
-
-  /** A write that fails may have landed all the same. */
-  readonly clearAndThrow = async (error: unknown): Promise<never> => {
-    await this.clear()
-    throw error
-  }
+async function releaseAndThrow(mark: Lease, error: unknown): Promise<never> {
+  await mark.release()
+  throw error
 }

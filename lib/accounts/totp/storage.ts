@@ -3,7 +3,6 @@ import { configError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import type { Context } from '../context.js'
 import { withUserLock } from '../users/lock.js'
-import { reloadUser } from '../users/reload.js'
 import { subjectOf } from '../users/rows.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor, type Factor } from './encryption.js'
 import type { TotpSettings } from './settings.js'
@@ -13,7 +12,7 @@ export async function writeFactor(context: Context, user: User, totp: string | n
   const before = encryptedFactorOf(user)
   try {
     await context.users.update(user, { totp })
-    if (encryptedFactorOf(await reloadUser(context, user, { totp })) === totp) return
+    if (encryptedFactorOf(await context.users.reload(user, { totp })) === totp) return
     throw configError(
       'users.update must store the field totp whole, null included, and users.identify must give it back'
     )

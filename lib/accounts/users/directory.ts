@@ -1,8 +1,9 @@
 import { inspect } from 'node:util'
+import type { FastifyBaseLogger } from 'fastify'
 import type { User } from '../../../types/user.js'
 import { configError, GatehouseError } from '../../common/errors.js'
 import { isPlainObject, isRecord } from '../../common/options.js'
-import { passwordHashOf, readId } from './rows.js'
+import { passwordHashOf, readId, subjectOf } from './rows.js'
 
 type Found = User | null | undefined | PromiseLike<User | null | undefined>
 
@@ -41,10 +42,12 @@ const METHODS = ['lookup', 'identify', 'lookupByEmail', 'create', 'update'] as c
 /** The app's `users`, with its answers checked. */
 export class Directory {
   readonly #users: Users
+  readonly #log: FastifyBaseLogger
 
-  constructor(users: Users) {
+  constructor(users: Users, log: FastifyBaseLogger) {
     if (!isRecord(users)) throw configError('users must be an object with lookup and identify')
     this.#users = users
+    this.#log = log
     const malformed = METHODS.find((name) => users[name] !== undefined && !this.has(name))
     if (malformed !== undefined) throw configError(`users.${malformed} must be a function`)
     this.require('The accounts plugin', 'lookup', 'identify')
@@ -95,11 +98,30 @@ export class Directory {
     await withoutLeakingHash(() => this.#users.update?.(user.id, changes))
   }
 
+  /** The user after an update that has succeeded. The change stands, so a read that fails must not hide it. */
+  async reload(before: User, changes: UserChanges): Promise<User> {
+    try {
+      return await this.bySubject(subjectOf(before))
+    } catch (err) {
+      if (err instanceof GatehouseError && err.code === 'GATEHOUSE_USER_MISSING') throw err
+      this.#log.warn({ err }, 'Could not load a user again after a change')
+      return Object.assign(Object.create(Object.getPrototypeOf(before)), before, changes)
+    }
+  }
+
   /** The salt tells another's row from one that a failed `create` has left behind. */
   async #isTakenByAnother({ username, email, passwordHash }: NewUser): Promise<boolean> {
     const found = (await this.byEmail(email)) ?? (await this.byName(username))
     return found !== null && passwordHashOf(found) !== passwordHash
   }
+}
+
+export function nameTaken(): GatehouseError {
+  return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That name is taken')
+}
+
+export function addressTaken(): GatehouseError {
+  return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
 }
 
 // A database's error may quote the query's values, and goes on to the log or even to the client.

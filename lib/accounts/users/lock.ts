@@ -4,6 +4,7 @@ import { busyError } from '../../common/errors.js'
 import { entryKey } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import { LOCAL_NAMESPACE } from '../../tokens/index.js'
+import { leaseOn } from './lease.js'
 
 // A process that dies with the lock holds it for this long.
 export const LEASE_MS = 15_000
@@ -21,19 +22,14 @@ export function withAddressLock<T>(store: Store, address: string, work: () => Pr
 }
 
 async function withLock<T>(store: Store, key: string, work: () => Promise<T>): Promise<T> {
-  const holder = randomUUID()
+  const lease = leaseOn(store, key, randomUUID(), LEASE_MS)
   try {
-    for (let retries = 0; !(await store.swap(key, null, holder, LEASE_MS)); retries++) {
+    for (let retries = 0; !(await lease.take()); retries++) {
       if (retries === MOST_RETRIES) throw busyError('The account is busy')
       await sleep(RETRY_MS)
     }
     return await work()
   } finally {
-    // Also after a swap that threw, which may have landed all the same.
-    try {
-      await store.swap(key, holder, null, LEASE_MS)
-    } catch {
-      // The lease runs out by itself.
-    }
+    await lease.release()
   }
 }

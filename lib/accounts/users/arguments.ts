@@ -1,7 +1,7 @@
 import { SchemaError } from '../../schema/schema-error.js'
 
 /** Reads a value that came through `app.accounts`, and names it in the 400 as a route's schema would. */
-export function readField<T>(name: string, value: unknown, read: (value: unknown) => T): T {
+export function readArgument<T>(name: string, value: unknown, read: (value: unknown) => T): T {
   try {
     return read(value)
   } catch (error) {

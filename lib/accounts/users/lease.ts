@@ -1,0 +1,19 @@
+import type { Store } from '../../stores/store.js'
+
+/** An entry of the store that one caller holds at a time. `holder` is random, so each releases only its own. */
+export interface Lease {
+  /** False if another has it. If this throws, the write may have landed all the same, so `release` it. */
+  take(): Promise<boolean>
+  /** It never throws: the lease runs out by itself. */
+  release(): Promise<void>
+}
+
+export function leaseOn(store: Store, key: string, holder: string, ttl: number): Lease {
+  const swap = async (from: string | null, to: string | null): Promise<boolean> => store.swap(key, from, to, ttl)
+  return {
+    take: () => swap(null, holder),
+    async release(): Promise<void> {
+      await Promise.allSettled([swap(holder, null)])
+    }
+  }
+}

@@ -1,32 +1,69 @@
 /*
  * Relies on: the code that Ajv 8 generates keeping its errors in `vErrors` and their count in `errors`, on the class of
  * its pieces of code taking source text and names, on a subschema inheriting every property of its keyword's context,
- * and on `$data` finding the levels above a value in that context's `dataNames` and `dataPathArr`.
+ * on `$data` finding the levels above a value in that context's `dataNames` and `dataPathArr`, and on `RULES`
+ * listing the keywords.
  * Without it: a schema with an s schema or one of our keywords fails to compile, which stops the start.
  */
-import type { Code, CodeKeywordDefinition, KeywordCxt, Name, SchemaCxt, SchemaObjCxt } from 'ajv'
-
-export const ERRORS = 'vErrors'
-export const ERROR_COUNT = 'errors'
-/** What the generated function was told about the place of its value. */
-export const GIVEN_CONTEXT = 'arguments[1]'
+import type { Code, CodeKeywordDefinition, KeywordCxt, SchemaCxt, SchemaObjCxt, ValidateFunction } from 'ajv'
 
 const LEVEL_KEYWORD = 'gatehouse:level'
 
-/** Ajv's own template tag would have to come from the very copy of Ajv that Fastify loaded. */
-export function toCode({ it }: { it: SchemaCxt }, ...pieces: unknown[]): Code {
-  return new (it.schemaPath.constructor as new (pieces: unknown[]) => Code)(pieces)
+/** Builds code as Ajv's `_` does: a piece of code goes in as it is, and any other value as its JSON. */
+export type CodeTag = (source: TemplateStringsArray, ...values: unknown[]) => Code
+
+/** Ajv's own tag would have to come from the very copy of Ajv that Fastify loaded. */
+export function codeTagOf({ it }: { it: SchemaCxt }): CodeTag {
+  const Piece = it.schemaPath.constructor as new (items: unknown[]) => Code & { _items: unknown[] }
+  const CodeOrName = Object.getPrototypeOf(Piece)
+  // Not as text: Ajv's optimizer drops a variable whose name it does not find among the items.
+  const itemsOf = (value: unknown): unknown[] =>
+    value instanceof Piece ? value._items : [value instanceof CodeOrName ? value : `${JSON.stringify(value)}`]
+  return (source, ...values) => {
+    const items: unknown[] = [source[0]]
+    for (const [at, value] of values.entries()) items.push(...itemsOf(value), source[at + 1])
+    return new Piece(items)
+  }
 }
 
-/** Validates the variable `data` against `schema`, in the place of the value that the keyword was given. */
-export function applySchema(cxt: KeywordCxt, schema: object, schemaName: string, context: Partial<SchemaObjCxt>): void {
+/** The variables of the generated function. `context` is what it was told about the place of its value. */
+export function variablesOf(_: CodeTag): Record<'errors' | 'errorCount' | 'context', Code> {
+  return { errors: _`vErrors`, errorCount: _`errors`, context: _`arguments[1]` }
+}
+
+/** Validates against `schema`, which the code knows as `name`. The keywords in it find `changes` in their context. */
+export function applySchema(cxt: KeywordCxt, schema: object, name: Code, changes: Partial<SchemaObjCxt>): void {
   const { it } = cxt
-  const dataNames = [...it.dataNames.slice(0, -1), context.data as Name]
-  const place = { schemaPath: toCode(cxt, ''), topSchemaRef: toCode(cxt, schemaName), errSchemaPath: it.errSchemaPath }
-  Object.assign(cxt, { it: { ...it, ...context, dataNames } })
+  const dataNames = [...it.dataNames.slice(0, -1), changes.data ?? it.data]
+  const place = {
+    schemaPath: codeTagOf(cxt)``,
+    topSchemaRef: name,
+    errSchemaPath: changes.errSchemaPath ?? it.errSchemaPath
+  }
+  Object.assign(cxt, { it: { ...it, ...changes, dataNames } })
   // As a composite rule it records its errors and goes on, where it would otherwise return at the first.
   cxt.subschema({ schema, ...place, compositeRule: true, createErrors: true }, cxt.gen.name('valid'))
   Object.assign(cxt, { it })
+}
+
+/** Where a value stands, as a compiled function takes it. A root that is coerced is replaced in `parentData`. */
+export interface DataContext {
+  parentData?: object
+  parentDataProperty?: string
+}
+
+/** Calls a compiled function as Ajv does for a `$ref`. */
+export function validateIn(validate: ValidateFunction, value: unknown, context: DataContext): unknown {
+  return validate(value, context as never)
+}
+
+export interface WithRules {
+  RULES: { keywords: Record<string, unknown> }
+}
+
+/** Unlike `getKeyword`, this also finds one that was declared without a definition. */
+export function keywordsOf(ajv: WithRules): string[] {
+  return Object.keys(ajv.RULES.keywords)
 }
 
 /** The schema for a value that is `level` levels deep. Its function takes a context whose `outer` is that of the parent. */
@@ -40,17 +77,15 @@ export const levelKeyword: CodeKeywordDefinition = {
   keyword: LEVEL_KEYWORD,
   code(cxt) {
     const { it } = cxt
+    const _ = codeTagOf(cxt)
     const [dataLevel, schema]: [number, object] = cxt.schema
     it.self.validateSchema(schema, true)
-    const places = Array.from({ length: dataLevel }, (_, up) => GIVEN_CONTEXT + '?.outer'.repeat(up)).reverse()
-    const dataNames = [...places.map((place) => toCode(cxt, `${place}?.parentData`)), it.data]
-    const dataPathArr = [it.dataPathArr[0], ...places.map((place) => toCode(cxt, `${place}?.parentDataProperty`))]
+    const places: Code[] = []
+    while (places.length < dataLevel) places.unshift(places[0] ? _`${places[0]}?.outer` : variablesOf(_).context)
+    const dataNames = [...places.map((place) => _`${place}?.parentData`), it.data]
+    const dataPathArr = [it.dataPathArr[0], ...places.map((place) => _`${place}?.parentDataProperty`)]
     Object.assign(cxt, { it: { ...it, dataLevel, dataNames, dataPathArr } })
-    const place = {
-      schemaPath: toCode(cxt, `["${LEVEL_KEYWORD}"][1]`),
-      topSchemaRef: it.topSchemaRef,
-      errSchemaPath: '#'
-    }
+    const place = { schemaPath: _`[${LEVEL_KEYWORD}][1]`, topSchemaRef: it.topSchemaRef, errSchemaPath: '#' }
     const valid = cxt.gen.name('valid')
     cxt.subschema({ schema, ...place }, valid)
     cxt.ok(valid)

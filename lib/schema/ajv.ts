@@ -3,12 +3,13 @@ import type { ValidateFunction } from 'ajv'
 import { cached } from '../common/cached.js'
 import { configError } from '../common/errors.js'
 import { isPlainObject } from '../common/options.js'
-import { levelKeyword } from '../fastify-internals/schema-codegen.js'
+import { keywordsOf, levelKeyword } from '../fastify-internals/schema-codegen.js'
 import type { AjvSettings } from '../fastify-internals/schema-controllers.js'
 import type { Pattern } from './fields.js'
 import { addAssertion, ajvKeywords } from './keywords/ajv-keywords.js'
 import { Duplicates } from './keywords/duplicates.js'
 import { withSafeEquality } from './keywords/equality.js'
+import { anyOfKeyword } from './request/any-of.js'
 import { nodeKeyword } from './request/keyword.js'
 import { specOf } from './spec.js'
 import type { Dictionary } from './values.js'
@@ -19,7 +20,7 @@ const PARTIAL = { strictTypes: false, strictRequired: false }
 
 /** What each use of Ajv changes in the app's options. */
 const MODES = {
-  /** Schemas with `s` schemas in them. The optimizer would drop variables that only our keyword's code uses. */
+  /** Schemas with `s` schemas in them. The optimizer would flatten the labelled blocks of our keywords. */
   mixed: {
     ...UNCHANGING,
     ...{ strictTuples: false, strictNumbers: true, allowMatchingProperties: true, validateSchema: false },
@@ -88,7 +89,7 @@ export class AjvPool {
     const [own, stock] = [this.get('type'), new AjvPool().get('type')]
     const acts = (definition: object): boolean =>
       ['code', 'validate', 'compile', 'macro'].some((one) => one in definition)
-    return Object.keys(own.RULES.all).filter((name) => !stock.getKeyword(name) && acts(Object(own.getKeyword(name))))
+    return keywordsOf(own).filter((name) => !stock.getKeyword(name) && acts(Object(own.getKeyword(name))))
   }
 
   #create(mode: Mode): AjvCompiler.Ajv {
@@ -113,7 +114,7 @@ export class AjvPool {
       if (mode !== 'mixed') return
       // After `properties`, which lets errors be put in the order of the fields.
       const required = ajv.getKeyword('required') as never
-      ajv.removeKeyword('required').addKeyword(required).addKeyword(nodeKeyword)
+      ajv.removeKeyword('required').addKeyword(required).addKeyword(anyOfKeyword).addKeyword(nodeKeyword)
     }
     const settings = {
       plugins: [first, ...plugins],

@@ -1,6 +1,7 @@
 import { cached } from '../common/cached.js'
 import { guardContentMap } from '../fastify-internals/schema-content-types.js'
 import type { Adapter, Compiler, Serialize, ServerOptions } from '../fastify-internals/schema-controllers.js'
+import { isMadeByAjv } from '../fastify-internals/schema-validators.js'
 import { AjvPool, isJson, withKeywords } from './ajv.js'
 import { typesOf } from './fields.js'
 import { KEYWORDS, keywordsIn } from './keywords/ajv-keywords.js'
@@ -88,7 +89,7 @@ export function enforceKeywords(theirs: Compiler, sharedSchemas: () => SchemaInd
 
 /** A compiler that is not Ajv, such as TypeBox's, would skip our keywords in silence. Ajv checks what it has passed. */
 function addKeywords(theirs: unknown, graph: SchemaGraph, ajv: AjvPool): unknown {
-  if (typeof theirs !== 'function' || 'schemaEnv' in theirs || !graph.some(hasKeywords)) return theirs
+  if (typeof theirs !== 'function' || isMadeByAjv(theirs) || !graph.some(hasKeywords)) return theirs
   const check = ajv.compile(graph.bundle(graph.root), 'exact')
   const passesOurs = ajv.duplicates.remembering((value: unknown) => check(value))
   const validator = (given: unknown): unknown => {

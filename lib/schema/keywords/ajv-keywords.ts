@@ -1,7 +1,7 @@
 import type { CodeKeywordDefinition } from 'ajv'
 import { configError } from '../../common/errors.js'
 import { isPlainObject } from '../../common/options.js'
-import { toCode } from '../../fastify-internals/schema-codegen.js'
+import { codeTagOf, keywordsOf, type WithRules } from '../../fastify-internals/schema-codegen.js'
 import { type Assertion, refuse } from '../issues.js'
 import type { Dictionary } from '../values.js'
 import { compileBounds, toServerFault } from './bounds.js'
@@ -28,9 +28,8 @@ export function keywordsIn(schema: Dictionary): string[] {
 }
 
 /** As much of Ajv as the plugin needs, so that it suits any copy of Ajv 8. */
-export interface AjvInstance {
+export interface AjvInstance extends WithRules {
   addKeyword(definition: never): unknown
-  RULES: { keywords: Record<string, unknown> }
 }
 
 /**
@@ -42,7 +41,7 @@ export interface AjvInstance {
  */
 export function ajvKeywords<Ajv extends AjvInstance>(ajv: Ajv): Ajv {
   for (const [keyword, compile] of Object.entries(KEYWORDS)) {
-    if (ajv.RULES.keywords[keyword]) continue
+    if (keywordsOf(ajv).includes(keyword)) continue
     addAssertion(ajv, keyword, (value) => {
       const assert = compile(value, `The keyword "${keyword}"`)
       return (data) => {
@@ -69,16 +68,16 @@ export function addAssertion(
     ...more,
     // Last, so that a value of the wrong type is told so, but in time for ajv-errors to reword it.
     post: true,
-    ...(ajv.RULES.keywords.errorMessage ? { before: 'errorMessage' } : {}),
+    ...(keywordsOf(ajv).includes('errorMessage') ? { before: 'errorMessage' } : {}),
     error: {
-      message: (cxt) => toCode(cxt, cxt.params.refusal, '.issues[0].message'),
-      params: (cxt) => toCode(cxt, '{ ...', cxt.params.refusal, '.issues[0].params }')
+      message: (cxt) => codeTagOf(cxt)`${cxt.params.refusal}.issues[0].message`,
+      params: (cxt) => codeTagOf(cxt)`{ ...${cxt.params.refusal}.issues[0].params }`
     },
     code(cxt) {
-      const assert = cxt.gen.scopeValue('keyword', { ref: compile(cxt.schema) })
+      const _ = codeTagOf(cxt)
+      const call = _`${cxt.gen.scopeValue('keyword', { ref: compile(cxt.schema) })}(${cxt.data})`
       // What a `$data` pointer finds switches the check on.
-      const condition = cxt.$data ? [cxt.schemaCode, ' && '] : []
-      const refusal = cxt.gen.const('refusal', toCode(cxt, ...condition, assert, '(', cxt.data, ')'))
+      const refusal = cxt.gen.const('refusal', cxt.$data ? _`${cxt.schemaCode} && ${call}` : call)
       cxt.setParams({ refusal })
       cxt.fail(refusal)
     }

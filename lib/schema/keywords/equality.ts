@@ -1,5 +1,5 @@
 import type { CodeKeywordDefinition } from 'ajv'
-import { toCode } from '../../fastify-internals/schema-codegen.js'
+import { codeTagOf } from '../../fastify-internals/schema-codegen.js'
 import { get, isObject, unwrap } from '../values.js'
 
 // Ajv's own comparison of two objects throws on a key named `valueOf` or `toString`.
@@ -13,7 +13,7 @@ export function withSafeEquality(definition: CodeKeywordDefinition): CodeKeyword
       const allowed: unknown[] = cxt.keyword === 'enum' ? cxt.schema : [cxt.schema]
       if (cxt.$data || !allowed.some((one) => typeof one === 'object' && one !== null)) return definition.code(cxt)
       const isAllowed = (value: unknown): boolean => allowed.some((one) => isEqual(unwrap(one), unwrap(value)))
-      cxt.pass(toCode(cxt, cxt.gen.scopeValue('keyword', { ref: isAllowed }), '(', cxt.data, ')'))
+      cxt.pass(codeTagOf(cxt)`${cxt.gen.scopeValue('keyword', { ref: isAllowed })}(${cxt.data})`)
     }
   }
 }

@@ -1,5 +1,7 @@
+import type { ValidateFunction } from 'ajv'
 import { cached } from '../../common/cached.js'
 import { isRecord } from '../../common/options.js'
+import { type DataContext, validateIn } from '../../fastify-internals/schema-codegen.js'
 import type { AjvPool } from '../ajv.js'
 import { describesObject } from '../fields.js'
 import { Refusal, refuse } from '../issues.js'
@@ -11,15 +13,14 @@ import { copy, type Dictionary, keyOf, shorten, TooDeep } from '../values.js'
 import { fillsOf, mapResult, scalarNode, withListBounds, withOptions } from './built.js'
 import { andThen, Deferred } from './callbacks.js'
 import type { Context, Source } from './context.js'
-import { runtime } from './keyword.js'
 import { NODE_KEYWORD, type SchemaNode } from './node.js'
-import { type Parent, Place } from './place.js'
+import { Place } from './place.js'
 import { plainNode } from './plain.js'
 import { descend, withOwnRecursion } from './recursion.js'
 import { mergesResults, structureNode } from './structure.js'
 
 /** Gives what the handler gets, or a `Refusal`, and never changes the value that it is given. */
-export type Validate = (value: unknown, parent?: Parent) => unknown
+export type Validate = (value: unknown, parent?: DataContext) => unknown
 
 /** The target of a `$ref`, which Ajv compiles into a function of its own. */
 export interface Definition {
@@ -30,13 +31,16 @@ export interface Definition {
 
 /** Has Ajv compile a node. The result may be `Deferred`. */
 export function compileNode(node: SchemaNode, ajv: AjvPool, tracksPlace = false): Validate {
-  const validate = ajv.get('mixed').compile({ [NODE_KEYWORD]: [{ node, role: 'root', tracksPlace }] })
-  const contextOf = (value: unknown, parent?: Parent): object =>
-    (parent instanceof Place ? parent : Place.ofRoot(value, parent)).forFunction(value)
+  const schema = { [NODE_KEYWORD]: [{ node, role: 'root', tracksPlace }] }
+  const validate: ValidateFunction & { result?: unknown } = ajv.get('mixed').compile(schema)
+  const placeOf = (value: unknown, parent?: DataContext): Place =>
+    parent instanceof Place ? parent : Place.ofRoot(value, parent)
   return (value, parent) => {
-    const passes = tracksPlace ? validate(value, contextOf(value, parent) as never) : validate(value)
-    const result = passes ? runtime.result : new Refusal(validate.errors as SchemaIssue[])
-    runtime.result = undefined
+    const passes = tracksPlace
+      ? validateIn(validate, value, placeOf(value, parent).forFunction(value))
+      : validate(value)
+    const result = passes ? validate.result : new Refusal(validate.errors as SchemaIssue[])
+    validate.result = undefined
     return result
   }
 }

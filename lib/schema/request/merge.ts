@@ -84,20 +84,20 @@ class Combined implements Origin {
 /** One value out of what several schemas made of `input`. */
 export function mergeParts(input: unknown, all: readonly Part[]): unknown {
   // A member that only checks gives no value, unless it has a callback.
-  const parts = all.filter(({ link, value }) => value !== undefined && (!link.node.checks || value instanceof Deferred))
+  const parts = all.filter(({ edge, value }) => value !== undefined && (!edge.node.checks || value instanceof Deferred))
   if (parts.length < 2) return parts[0] ? parts[0].value : withOrigin(copyFor(mergeParts, input), combine([]))
-  parts.sort((a, b) => (a.link.order ?? Number.MAX_VALUE) - (b.link.order ?? Number.MAX_VALUE))
+  parts.sort((a, b) => (a.edge.order ?? Number.MAX_VALUE) - (b.edge.order ?? Number.MAX_VALUE))
   const finish = (): unknown => {
     let merged: unknown
     const sources: Origin[] = []
-    for (const { link, value: pending } of parts) {
+    for (const { edge, value: pending } of parts) {
       const value = Deferred.resolve(pending)
       if (value instanceof Refusal) return value
-      const isFirst = sources.length === 0 || link.node.checks
+      const isFirst = sources.length === 0 || edge.node.checks
       merged = isFirst
         ? keepRenames(merged, value)
-        : merge(input, merged, origins.get(merged as object) ?? combine(sources), value, originOf(link.node))
-      sources.push(origins.get(value as object) ?? originOf(link.node))
+        : merge(input, merged, origins.get(merged as object) ?? combine(sources), value, originOf(edge.node))
+      sources.push(origins.get(value as object) ?? originOf(edge.node))
     }
     return merged
   }

@@ -4,7 +4,7 @@ import type { Spec } from '../spec.js'
 import type { Dictionary } from '../values.js'
 import type { Place } from './place.js'
 
-/** Our keyword in the schemas that Ajv compiles. Its value is a list of links. */
+/** Our keyword in the schemas that Ajv compiles. Its value is a list of edges. */
 export const NODE_KEYWORD = 'gatehouse:node'
 /** A null that a nullable schema takes without any check. */
 export const ACCEPTED_NULL = Symbol('null')
@@ -46,7 +46,7 @@ export interface SchemaNode {
 }
 
 /** A node in its place. The role says where its result goes, and a number is the index of a field. */
-export interface Link {
+export interface Edge {
   node: SchemaNode
   role: number | 'root' | 'item' | 'entry' | 'part' | 'choice' | 'check' | 'ignored'
   /** The place among the members of an `allOf`. */
@@ -59,12 +59,12 @@ export interface Link {
 
 /** The result of a member of a group, or of a key that is no field. */
 export interface Part {
-  link: Link
+  edge: Edge
   key: string
   value: unknown
 }
 
-export function link(node: SchemaNode, role: Link['role']): Dictionary {
+export function edge(node: SchemaNode, role: Edge['role']): Dictionary {
   return { [NODE_KEYWORD]: [{ node, role }] }
 }
 

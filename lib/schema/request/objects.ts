@@ -9,7 +9,7 @@ import { type Dictionary, get, isObject, MISSING, put, shorten } from '../values
 import { deferEntries } from './callbacks.js'
 import { type Context, translateChild, translateSlot } from './context.js'
 import { mergeParts, type Origin, originOf, withOrigin } from './merge.js'
-import { ACCEPTED_NULL, link, type Part, passNull, type SchemaNode } from './node.js'
+import { ACCEPTED_NULL, edge, type Part, passNull, type SchemaNode } from './node.js'
 import { copyFor } from './recursion.js'
 
 interface WireField extends Field {
@@ -48,8 +48,8 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   const keepsUnchecked = !drops && !isClosed && !additional
   const defers = [...fields.map(({ node }) => node), ...others].some((node) => node.defers)
 
-  const properties = Object.fromEntries(fields.map(({ key, node }, index) => [key, link(node, index)]))
-  const patternProperties = Object.fromEntries(patterns.map(({ source, node }) => [source, link(node, 'entry')]))
+  const properties = Object.fromEntries(fields.map(({ key, node }, index) => [key, edge(node, index)]))
+  const patternProperties = Object.fromEntries(patterns.map(({ source, node }) => [source, edge(node, 'entry')]))
   // Ajv passes over a property of this name.
   if (byKey.has('__proto__')) patternProperties['^__proto__$'] = get(properties, '__proto__') as Dictionary
   const required = fields.filter(({ optional, fills }) => !optional && !fills).map(({ key }) => key)
@@ -69,7 +69,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
     for (const key of keepsUnchecked ? Object.keys(value) : partsOf.keys()) {
       const [field, found] = [byKey.get(key), partsOf.get(key)]
       if (field && found && value[key] !== MISSING) {
-        const own: Part = { link: { node: field.node, role: 'part' }, key, value: result[field.name] }
+        const own: Part = { edge: { node: field.node, role: 'part' }, key, value: result[field.name] }
         result[field.name] = mergeParts(value[key], [...found, own])
       }
       // A client could otherwise fill a renamed field, unchecked, by its name in the handler.
@@ -91,7 +91,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
       ...(Object.keys(patternProperties).length > 0 && { patternProperties }),
       ...(isClosed && !drops && { additionalProperties: false }),
       ...(additional && {
-        additionalProperties: removes === 'failing' ? orDropped(additional) : link(additional, 'entry')
+        additionalProperties: removes === 'failing' ? orDropped(additional) : edge(additional, 'entry')
       })
     },
     standIn: passNull,
@@ -111,7 +111,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
 
 /** A key that fails gives no part, and so is left out of the result. */
 function orDropped(node: SchemaNode): Dictionary {
-  return { anyOf: [link(node, 'entry'), link({ rules: {}, standIn: () => ACCEPTED_NULL }, 'ignored')] }
+  return { anyOf: [edge(node, 'entry'), edge({ rules: {}, standIn: () => ACCEPTED_NULL }, 'ignored')] }
 }
 
 function defaultsOf(fields: readonly WireField[]): Dictionary {

@@ -1,3 +1,4 @@
+import type { DataContext } from '../../fastify-internals/schema-codegen.js'
 import { toSegment } from '../issues.js'
 import { type Dictionary, get, MISSING, put, shorten } from '../values.js'
 
@@ -5,7 +6,7 @@ import { type Dictionary, get, MISSING, put, shorten } from '../values.js'
  * Where a value stands, as Ajv tells it to `$data` and to an app's keywords. Only a schema that has those keeps track.
  * They see views of the objects around the value, with defaults and what has been read so far, as Ajv would leave them.
  */
-export class Place {
+export class Place implements DataContext {
   readonly parentData: Dictionary
   readonly parentDataProperty: string
   readonly instancePath: string
@@ -22,7 +23,7 @@ export class Place {
   }
 
   /** Fastify gives the request as the parent of a root. */
-  static ofRoot(value: unknown, { parentData, parentDataProperty = 'value' }: Parent = {}): Place {
+  static ofRoot(value: unknown, { parentData, parentDataProperty = 'value' }: DataContext = {}): Place {
     return new Place(holding(parentData ?? null, parentDataProperty, value), parentDataProperty)
   }
 
@@ -56,11 +57,6 @@ export class Place {
     const { parentData, parentDataProperty, rootData } = this
     return { place: this, rootData, parentDataProperty, parentData: holding(parentData, parentDataProperty, value) }
   }
-}
-
-export interface Parent {
-  parentData?: object
-  parentDataProperty?: string
 }
 
 function holding(parent: object | null, key: string, value: unknown): Dictionary {

@@ -1,6 +1,6 @@
 import { cached } from '../../common/cached.js'
 import { isRecord } from '../../common/options.js'
-import { atLevel } from '../../fastify-internals/schema-codegen.js'
+import { atLevel, validateIn } from '../../fastify-internals/schema-codegen.js'
 import { listFromText } from '../builders/from-text.js'
 import { typesOf } from '../fields.js'
 import { below, Refusal } from '../issues.js'
@@ -38,12 +38,12 @@ export function plainNode(located: Located, context: Context): SchemaNode {
     )
   const runAlone = (value: unknown): unknown => {
     const holder = { value }
-    return validate(value, { parentData: holder, parentDataProperty: 'value' } as never) ? holder.value : refusal()
+    return validateIn(validate, value, { parentData: holder, parentDataProperty: 'value' }) ? holder.value : refusal()
   }
   const runAt = (value: unknown, place: Place): unknown => {
     const held = place.value
     place.value = value
-    const result = validate(value, place as never) ? place.value : refusal(place.instancePath)
+    const result = validateIn(validate, value, place) ? place.value : refusal(place.instancePath)
     place.value = held
     return result
   }

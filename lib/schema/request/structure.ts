@@ -14,7 +14,7 @@ import { choiceNode } from './choices.js'
 import { type Context, translateChild, translateSlot } from './context.js'
 import { groupReader } from './group-text.js'
 import { mergeParts, originOf, withOrigin, withoutUnchecked } from './merge.js'
-import { type Link, link, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
+import { type Edge, edge, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
 import { objectNode } from './objects.js'
 import { plainNode } from './plain.js'
 import { copyFor } from './recursion.js'
@@ -97,41 +97,41 @@ export function mergesResults(rules: Dictionary): boolean {
   )
 }
 
-/** Ajv gets the `rest` of the keywords as they are, and each member as a link. Their results are merged. */
+/** Ajv gets the `rest` of the keywords as they are, and each member as an edge. Their results are merged. */
 function groupNode(rest: Dictionary, allOf: SchemaNode[], own: SchemaNode[], context: Context): SchemaNode {
   const ajv = context.ajv.get('mixed')
 
   const conditional: SchemaNode[] = []
   const rules: Dictionary = {}
   for (const [keyword, value] of Object.entries(rest)) {
-    const toLink = (subschema: Dictionary): Dictionary => {
+    const toEdge = (subschema: Dictionary): Dictionary => {
       if (!ajv.getKeyword(keyword))
         throw configError(`Ajv does not know "${keyword}", and cannot enforce a schema under it`)
       if (keyword === 'contains' || keyword === 'propertyNames')
-        return link(translateChild(subschema, context), 'ignored')
+        return edge(translateChild(subschema, context), 'ignored')
       const node = context.translate(subschema, context)
       if (CONDITIONAL.includes(keyword)) conditional.push(node)
-      return link(node, CONDITIONAL.includes(keyword) ? 'part' : 'ignored')
+      return edge(node, CONDITIONAL.includes(keyword) ? 'part' : 'ignored')
     }
-    Object.assign(rules, mapSubschemas({ [keyword]: value }, toLink))
+    Object.assign(rules, mapSubschemas({ [keyword]: value }, toEdge))
   }
   if (Object.keys(rules).length > 0) ajv.validateSchema(rules, true)
 
   const members = [...allOf, ...own]
-  const links = members.map((node, order): Link => {
+  const edges = members.map((node, order): Edge => {
     // The group makes no use of the copy that a `not` gives.
     if (node.convert === copyOf && node.checks === 'input')
       return { node: { ...node, convert: undefined }, role: 'part', order }
     if (node.checks !== 'result') return { node, role: 'part', order }
-    const isEarlier = (part: Part): boolean => (part.link.order ?? Infinity) < order
-    const input: Link['input'] = (value, parts) => Deferred.resolve(mergeParts(value, parts.filter(isEarlier)))
+    const isEarlier = (part: Part): boolean => (part.edge.order ?? Infinity) < order
+    const input: Edge['input'] = (value, parts) => Deferred.resolve(mergeParts(value, parts.filter(isEarlier)))
     return { node, role: 'check', order, input }
   })
   // A check needs the results of the others, so it comes after Ajv's `allOf`.
-  const inAllOf = (one: Link, order: number): boolean => order < allOf.length && one.role === 'part'
-  if (links.some(inAllOf)) rules.allOf = links.filter(inAllOf).map((one) => ({ [NODE_KEYWORD]: [one] }))
-  const isCheck = (one: Link): number => Number(one.role === 'check')
-  rules[NODE_KEYWORD] = links.filter((one, order) => !inAllOf(one, order)).sort((a, b) => isCheck(a) - isCheck(b))
+  const inAllOf = (one: Edge, order: number): boolean => order < allOf.length && one.role === 'part'
+  if (edges.some(inAllOf)) rules.allOf = edges.filter(inAllOf).map((one) => ({ [NODE_KEYWORD]: [one] }))
+  const isCheck = (one: Edge): number => Number(one.role === 'check')
+  rules[NODE_KEYWORD] = edges.filter((one, order) => !inAllOf(one, order)).sort((a, b) => isCheck(a) - isCheck(b))
 
   const modifies = (keyword: string): boolean => Object(ajv.getKeyword(keyword)).modifying === true
   const producers = members.filter((node) => !node.checks)
@@ -166,7 +166,7 @@ function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionar
   const nodes = isTuple
     ? [...items.map((one) => translateSlot(one, context)), translateChild(additionalItems, context)]
     : [translateChild(items, context)]
-  const links = nodes.map((node) => link(node, 'item'))
+  const edges = nodes.map((node) => edge(node, 'item'))
   const defers = nodes.some((node) => node.defers)
   const origin = { declares: () => true, child: (at: string) => originOf(nodes[Number(at)] ?? nodes.at(-1)) }
   const length = isTuple ? nodes.findLastIndex((node, at) => at < items.length && node.fills === 'default') + 1 : 0
@@ -181,9 +181,9 @@ function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionar
     if (context.isMerged) withOrigin(list, origin)
     return defers && list ? deferEntries(list) : list
   }
-  const further = additionalItems !== false && links.at(-1)
+  const further = additionalItems !== false && edges.at(-1)
   return {
-    rules: { ...rest, ...(isTuple ? { items: links.slice(0, -1), additionalItems: further } : { items: links[0] }) },
+    rules: { ...rest, ...(isTuple ? { items: edges.slice(0, -1), additionalItems: further } : { items: edges[0] }) },
     standIn: passNull,
     read: isText || length > 0 ? read : undefined,
     gathers: 'items',
@@ -198,7 +198,7 @@ const copyOf = (value: unknown): unknown => copyFor(copyOf, value)
 
 function notNode(schema: unknown, context: Context): SchemaNode {
   return {
-    rules: { not: link(context.translate(schema, context), 'ignored') },
+    rules: { not: edge(context.translate(schema, context), 'ignored') },
     standIn: passNull,
     convert: copyOf,
     explain: (issues) => worded(issues, 'must not be one of the excluded values'),

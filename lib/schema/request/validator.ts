@@ -1,4 +1,4 @@
-import type { FastifyRequest } from 'fastify'
+import { askForContext, type RequestContext, requestOf } from '../../fastify-internals/schema-validators.js'
 import { fieldsOf, renamedIn } from '../fields.js'
 import { Refusal } from '../issues.js'
 import { toServerFault } from '../keywords/bounds.js'
@@ -12,13 +12,11 @@ const FORM = /^\s*(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*
 
 /** A validator in the form that Fastify takes from Ajv. */
 export interface Validator {
-  (value: unknown, context?: { parentData: FastifyRequest }): boolean | { value: unknown }
+  (value: unknown, context?: RequestContext): boolean | { value: unknown }
   errors: readonly SchemaIssue[] | null
   schema: unknown
   /** Whether the path, in the handler's names, leads through a field that has another name on the wire. */
   renames(pointer: readonly string[]): boolean
-  /** Fastify passes the request only to a validator that has this. */
-  schemaEnv: object
 }
 
 export function toValidator(
@@ -34,7 +32,7 @@ export function toValidator(
   let forForms: Validate | undefined
 
   const validator: Validator = (given, context) => {
-    const request = httpPart === 'body' ? context?.parentData : undefined
+    const request = httpPart === 'body' ? requestOf(context) : undefined
     const type = request?.headers['content-type']
     const isForm = type !== undefined && type !== 'application/json' && FORM.test(type)
     if (isForm) forForms ??= compile('text')
@@ -56,8 +54,7 @@ export function toValidator(
   validator.errors = null
   validator.schema = graph.root.schema
   validator.renames = (pointer) => renames(graph, graph.root, pointer, source === 'headers')
-  validator.schemaEnv = {}
-  return validator
+  return askForContext(validator)
 }
 
 function renames(

@@ -25,6 +25,8 @@ function respond(schema, value) {
 }
 
 t.test('responses', async (t) => {
+  keepTimeZone(t)
+  process.env.TZ = 'America/Los_Angeles'
   const at = new Date('2020-01-02T03:04:05Z')
   const pets = s.array(s.choice([pet('cat', { lives: s.int() }), pet('dog', { born: s.date({ key: 'b' }) })]))
   // biome-ignore format: a table

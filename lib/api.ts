@@ -4,10 +4,10 @@ import { configError } from './common/errors.js'
 import { isRecord, readBoolean, readChoice, readFields } from './common/options.js'
 import type { MaybePromise } from './common/promises.js'
 import { readRequest } from './common/request.js'
-import type { Enforcement } from './guard/enforce/enforcement.js'
 import { allows, enforce } from './guard/enforce/on-demand.js'
-import type { Protector } from './guard/enforce/protect.js'
+import type { ProtectHooks } from './guard/enforce/protect.js'
 import { noteToken, reportRefusal } from './guard/enforce/refusal-events.js'
+import type { GuardParts } from './guard/parts.js'
 import { readCallers } from './guard/report/access.js'
 import type { Catalog } from './guard/report/catalog.js'
 import { type RouteReport, reportRoutes } from './guard/report/routes.js'
@@ -43,7 +43,7 @@ export function internalsOf(api: Gatehouse): Internals | undefined {
   return internalsByApi.get(api)
 }
 
-export function createApi(parts: Enforcement, protector: Protector, catalog: Catalog): Gatehouse {
+export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catalog): Gatehouse {
   const { tokens, settings } = parts
 
   /** The app may well catch the refusal of a token that a client sent, and the event must not be lost with it. */
@@ -61,7 +61,7 @@ export function createApi(parts: Enforcement, protector: Protector, catalog: Cat
     if (callers === undefined) return reportRoutes(catalog.entries, undefined)
     const layoutOf = (issuer: unknown): GrantLayout => (tokens.providers.get(issuer) ?? tokens.settings).layout
     // A scope's hooks are not known yet, so a "yes" could be wrong.
-    if (protector.hasUnplacedHooks) throw configError('With protect() hooks, the access matrix needs await app.ready()')
+    if (hooks.hasUnplacedHooks) throw configError('With protect() hooks, the access matrix needs await app.ready()')
     return reportRoutes(catalog.entries, readCallers(callers, layoutOf, settings.reportOnly))
   }
 
@@ -97,7 +97,7 @@ export function createApi(parts: Enforcement, protector: Protector, catalog: Cat
       }
     },
     clearCookies: (reply) => clearCookies(settings.cookie, reply as FastifyReply),
-    protect: (...rules) => protector.protect(rules),
+    protect: (...rules) => hooks.protect(rules),
     allows: (request: unknown, ...guards: unknown[]) => allows(parts, request, guards),
     enforce: ((request: unknown, ...guards: unknown[]) => enforce(parts, request, guards)) as Gatehouse['enforce'],
     permissionsOf(token) {

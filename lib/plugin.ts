@@ -5,18 +5,16 @@ import { askInTime } from './common/deadline.js'
 import { configError } from './common/errors.js'
 import { Events, type SecurityEvent } from './common/events.js'
 import { REGISTER_OPTIONS, readFields, readFunction } from './common/options.js'
-import { Authenticator } from './guard/enforce/authenticator.js'
-import type { Enforcement } from './guard/enforce/enforcement.js'
-import { Enforcer } from './guard/enforce/enforcer.js'
 import { installHooks } from './guard/enforce/hooks.js'
 import { RoutePolicies } from './guard/enforce/policies.js'
-import { Protector } from './guard/enforce/protect.js'
+import { ProtectHooks } from './guard/enforce/protect.js'
 import type { Guard } from './guard/guard.js'
+import type { GuardParts } from './guard/parts.js'
 import { Catalog } from './guard/report/catalog.js'
 import { installOpenApi } from './guard/report/openapi.js'
 import { GUARD_OPTIONS, type GuardOptions, readGuardSettings } from './guard/settings.js'
 import type { CanHold } from './guard/startup/paths.js'
-import { Survey } from './guard/startup/survey.js'
+import { prepareRoutes } from './guard/startup/routes.js'
 import { serveMetadata } from './guard/transport/protected-resource.js'
 import { installSliding } from './guard/transport/sliding.js'
 import { canHold } from './schema/can-hold.js'
@@ -45,14 +43,12 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   const policies = new RoutePolicies(settings, options.defaultGuard)
   const events = new Events(readFunction(options.onEvent, 'onEvent'), app.log)
   const tokens = await createTokenService(options, events, (message, err) => app.log.warn({ err }, message))
-  const authenticator = new Authenticator(settings, tokens)
-  const enforcer = new Enforcer(authenticator, { settings, policies, events })
-  const parts: Enforcement = { settings, tokens, policies, authenticator, enforcer }
-  const protector = new Protector(app, parts)
+  const parts: GuardParts = { settings, tokens, policies }
+  const hooks = new ProtectHooks(app, parts)
   const catalog = new Catalog()
 
-  app.decorate('guard', createApi(parts, protector, catalog))
-  new Survey(app, parts, protector, schemaCanHold).install(catalog)
+  app.decorate('guard', createApi(parts, hooks, catalog))
+  prepareRoutes(app, parts, hooks, catalog, schemaCanHold)
   installSchemas(app)
   installHooks(app, parts)
   installOpenApi(app, catalog)

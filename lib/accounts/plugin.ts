@@ -36,9 +36,9 @@ function decorateCurrentUser(app: FastifyInstance, load: (subject: string | null
   async function currentUser(this: FastifyRequest): Promise<User | null> {
     const authentication = firstAuthentication(this)
     if (authentication === null) return null
-    const { verified } = authentication
+    const { credential } = authentication
     // A provider's subject 42 is not the app's user 42.
-    return cached(loaded, authentication, () => load(verified.isOwnUser ? verified.subject : null))
+    return cached(loaded, authentication, () => load(credential.isOwnUser ? credential.subject : null))
   }
   app.decorateRequest('currentUser', currentUser)
   app.decorateRequest('requireUser', async function (this: FastifyRequest): Promise<User> {

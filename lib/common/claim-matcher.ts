@@ -2,34 +2,33 @@ import { configError } from './errors.js'
 import { isPlainObject, isRecord } from './options.js'
 import { readPointer } from './pointer.js'
 import { plainSpelling } from './spellings.js'
+import { and, or, type Verdict } from './verdict.js'
 
-/** `unclear` is for a claim in another shape than the one expected: it is neither a match nor its absence. */
-export type Match = 'yes' | 'no' | 'unclear'
-
-export type Matcher = (actual: unknown) => Match
-
-/**
- * Compiles the claims that a token must have. Objects and lists match when they hold at least what is expected.
- * `owner` names the rule or option in an error.
- */
-export function compileMatcher(expected: unknown, owner: string, where = 'claims'): Matcher {
-  if (Array.isArray(expected)) {
-    const items = Array.from(expected, (item, index) => compileMatcher(item, owner, `${where}/${index}`))
-    return (actual) => (Array.isArray(actual) ? all(items.map((item) => any(actual.map(item)))) : ofOtherShape(actual))
-  }
+/** A checked copy of the claims that a rule or an option names. `owner` names that one in an error. */
+export function readExpected(expected: unknown, owner: string, where = 'claims'): unknown {
+  if (Array.isArray(expected)) return Array.from(expected, (item, at) => readExpected(item, owner, `${where}/${at}`))
   if (isPlainObject(expected)) {
-    const fields = Object.entries(expected).map(([key, value]): Matcher => {
-      const matches = compileMatcher(value, owner, `${where}/${key}`)
-      return (actual) => matches(readPointer(actual, [key]))
-    })
-    return (actual) => (isRecord(actual) ? all(fields.map((field) => field(actual))) : ofOtherShape(actual))
+    const fields = Object.entries(expected).map(([key, value]) => [key, readExpected(value, owner, `${where}/${key}`)])
+    return Object.fromEntries(fields)
   }
   if (!isExactScalar(expected)) throw configError(`${owner} needs a JSON value, and no number past 2^53, at ${where}`)
-  return (actual) => {
-    if (typeof actual === 'object' && actual !== null) return 'unclear'
-    if (actual === expected) return 'yes'
-    return isSpelledOtherwise(actual, expected) ? 'unclear' : 'no'
+  return expected
+}
+
+/** Objects and lists match when they hold at least what is expected. A claim of another shape is undecided. */
+export function matchClaims(expected: unknown, actual: unknown): Verdict {
+  if (Array.isArray(expected)) {
+    if (!Array.isArray(actual)) return ofOtherShape(actual)
+    return expected.map((item) => actual.map((held) => matchClaims(item, held)).reduce(or, 'fail')).reduce(and, 'pass')
   }
+  if (isRecord(expected)) {
+    if (!isRecord(actual)) return ofOtherShape(actual)
+    return Object.keys(expected)
+      .map((key) => matchClaims(expected[key], readPointer(actual, [key])))
+      .reduce(and, 'pass')
+  }
+  if (actual === expected) return 'pass'
+  return (typeof actual === 'object' && actual !== null) || isSpelledOtherwise(actual, expected) ? 'undecided' : 'fail'
 }
 
 function isSpelledOtherwise(actual: unknown, expected: unknown): boolean {
@@ -51,16 +50,6 @@ function isExactScalar(value: unknown): boolean {
 }
 
 // `groups: 'banned'` is not `groups: ['banned']`, but `noneOf` must not take it for "not banned".
-function ofOtherShape(actual: unknown): Match {
-  return actual === undefined || actual === null ? 'no' : 'unclear'
-}
-
-function all(matches: readonly Match[]): Match {
-  if (matches.includes('no')) return 'no'
-  return matches.includes('unclear') ? 'unclear' : 'yes'
-}
-
-function any(matches: readonly Match[]): Match {
-  if (matches.includes('yes')) return 'yes'
-  return matches.includes('unclear') ? 'unclear' : 'no'
+function ofOtherShape(actual: unknown): Verdict {
+  return actual === undefined || actual === null ? 'fail' : 'undecided'
 }

@@ -24,13 +24,20 @@ export function parsePointer(text: unknown, name: string): Pointer {
   return keys
 }
 
-/** The value at `pointer`, through own properties only. */
-export function readPointer(root: unknown, pointer: Pointer): unknown {
+/** The value at `pointer`, through own properties only. Where `parent` has none, `otherwise` says what is there. */
+export function readPointer(
+  root: unknown,
+  pointer: Pointer,
+  otherwise?: (parent: unknown, key: string) => unknown
+): unknown {
   let value = root
   for (const key of pointer) {
-    if (typeof value !== 'object' || value === null || !Object.hasOwn(value, key)) return undefined
-    if (key === 'length' && Array.isArray(value)) return undefined
-    value = (value as Record<string, unknown>)[key]
+    const isOwn =
+      typeof value === 'object' &&
+      value !== null &&
+      Object.hasOwn(value, key) &&
+      !(key === 'length' && Array.isArray(value))
+    value = isOwn ? (value as Record<string, unknown>)[key] : otherwise?.(value, key)
   }
   return value
 }

@@ -1,22 +1,52 @@
-import type { Tree } from './tree.js'
+import { describeDuration } from '../common/duration.js'
+import { asksForScope, isGroup, type Leaf, type Tree } from './tree.js'
 
 const MOST_ALTERNATIVES = 32
 
 /** The rule in words: `role admin or (scope write:user and jwt:sub = params:id)`. */
 export function describe(tree: Tree): string {
-  if (tree.kind === 'leaf') return tree.words
+  if (!isGroup(tree)) return describeLeaf(tree)
   const members = tree.children.map((child) =>
-    child.kind === 'leaf' || child.kind === 'not' ? describe(child) : `(${describe(child)})`
+    child.kind === 'anyOf' || child.kind === 'allOf' ? `(${describe(child)})` : describe(child)
   )
   const words = members.join(tree.kind === 'allOf' ? ' and ' : ' or ')
-  if (tree.kind !== 'not') return words
+  if (tree.kind !== 'noneOf') return words
   return members.length === 1 ? `not ${words}` : `not (${words})`
+}
+
+function describeLeaf(leaf: Leaf): string {
+  switch (leaf.kind) {
+    case 'grant':
+    case 'template': {
+      const name = leaf.kind === 'grant' ? leaf.name : leaf.template.text
+      return `${leaf.of} ${name}${leaf.tenant === null ? '' : ` in tenant ${leaf.tenant.words}`}`
+    }
+    case 'member':
+      return `member of tenant ${leaf.tenant.words}`
+    case 'claims':
+      return `claims ${JSON.stringify(leaf.expected)}`
+    case 'fresh':
+      return `login within ${describeDuration(leaf.seconds)}`
+    case 'equal':
+      return leaf.values.map((path) => path.words).join(' = ')
+    case 'includes':
+      return `${leaf.list.words} includes ${leaf.value.words}`
+    case 'callback':
+      return leaf.name
+    case 'rowTest':
+      return `${leaf.row.words} is ${leaf.words}`
+  }
+}
+
+/** Why a tree refused, from its failures. */
+export function listReasons(failures: readonly Tree[]): string[] {
+  return [...new Set(failures.map(describe))]
 }
 
 /** The scopes that each way of passing the rule needs. */
 export function scopeAlternatives(tree: Tree): string[][] {
-  if (tree.kind === 'leaf') return [typeof tree.scope === 'string' ? [tree.scope] : []]
-  if (tree.kind === 'not') return [[]]
+  if (tree.kind === 'grant' && asksForScope(tree)) return [[tree.name]]
+  if (!isGroup(tree) || tree.kind === 'noneOf') return [[]]
   const members = tree.children.map(scopeAlternatives)
   if (tree.kind === 'anyOf') return bounded(members.flat())
   return members.reduce((left, right) => bounded(left.flatMap((a) => right.map((b) => [...new Set([...a, ...b])]))))

@@ -1,8 +1,19 @@
 import type { FastifyRequest } from 'fastify'
+import { matchClaims } from '../common/claim-matcher.js'
 import { configError } from '../common/errors.js'
 import { isRecord, readFields, readList, readText } from '../common/options.js'
+import { and, not, or, type Verdict } from '../common/verdict.js'
 import { type GrantLayout, readIdentifier, TokenData } from '../tokens/index.js'
-import { createFacts, type Facts, type Forecast, type Tree } from './tree.js'
+import { createFacts, dryRun, type Facts } from './facts.js'
+import { readHeld } from './leaves/grants.js'
+import { mayGive } from './leaves/templates.js'
+import { listMemberships } from './leaves/tenants.js'
+import { testLeaf } from './leaves/test.js'
+import type { Path } from './paths/path.js'
+import { readPath } from './paths/read.js'
+import { toText } from './paths/text.js'
+import { Rows } from './rows.js'
+import { isGroup, type Leaf, type Tree } from './tree.js'
 
 /** Someone with a token. She has no other roles or scopes than these, but may have other claims. */
 export interface Caller {
@@ -11,43 +22,55 @@ export interface Caller {
   claims?: object | undefined
 }
 
+const ANYTHING: readonly Verdict[] = ['pass', 'fail', 'undecided']
+
 /** What rules can know of a caller who has sent no request yet. */
 export function readCaller(value: unknown, name: string, layoutOf: (issuer: unknown) => GrantLayout): Facts {
   const { roles = [], scopes = [], claims = {} } = readFields(value, name, ['roles', 'scopes', 'claims'])
   if (!isRecord(claims)) throw configError(`${name}.claims must be an object`)
-  const layout = layoutOf(claims.iss)
   const signed = claims.sub === undefined ? claims : { ...claims, sub: readIdentifier(claims.sub) }
-  const data = new TokenData('', {}, JSON.parse(JSON.stringify(signed)), layout)
-  const verified = {
-    token: data.token,
-    subject: data.subject,
-    claims: data.claims,
-    layout,
-    roles: [...data.roles, ...readList(roles, `${name}.roles`, readText)],
-    scopes: [...data.scopes, ...readList(scopes, `${name}.scopes`, readText)],
-    mayHideRole: (role: string) => data.mayHideRole(role),
-    mayHideScope: (scope: string) => data.mayHideScope(scope)
+  const caller = new TokenData('', {}, JSON.parse(JSON.stringify(signed)), layoutOf(claims.iss))
+  caller.roles = [...caller.roles, ...readList(roles, `${name}.roles`, readText)]
+  caller.scopes = [...caller.scopes, ...readList(scopes, `${name}.scopes`, readText)]
+  const request = {} as FastifyRequest
+  return dryRun(createFacts(caller, request, new Rows(request)))
+}
+
+/** The verdicts that the tree can come to for this caller, over all requests. It errs only towards too many. */
+export function forecast(tree: Tree, facts: Facts): readonly Verdict[] {
+  if (!isGroup(tree)) return forecastLeaf(tree, facts)
+  const join = tree.kind === 'allOf' ? and : or
+  const verdicts = tree.children
+    .map((child) => forecast(child, facts))
+    .reduce((left, right) => [...new Set(left.flatMap((first) => right.map((second) => join(first, second))))])
+  return tree.kind === 'noneOf' ? verdicts.map(not) : verdicts
+}
+
+function forecastLeaf(leaf: Leaf, facts: Facts): readonly Verdict[] {
+  const { claims, layout } = facts.caller
+  const knows = (claim = ''): boolean => Object.hasOwn(claims, claim)
+  const isKnown = (path: Path): boolean => path.source === 'jwt' && knows(path.pointer[0])
+  if (leaf.kind === 'callback' || leaf.kind === 'fresh') return ANYTHING
+  if (leaf.kind === 'claims') {
+    const known = Object.entries(leaf.expected).filter(([claim]) => knows(claim))
+    const verdict = matchClaims(Object.fromEntries(known), claims)
+    return verdict === 'fail' || known.length === Object.keys(leaf.expected).length ? [verdict] : ANYTHING
   }
-  return { ...createFacts(verified, {} as FastifyRequest), isDryRun: true }
+  const lacksTenants = 'tenant' in leaf && leaf.tenant !== null && !knows(layout.tenants[0])
+  if (leaf.paths.every(isKnown) && !lacksTenants) return [testLeaf(leaf, facts) as Verdict]
+  if (leaf.paths.some((path) => isKnown(path) && toText(readPath(path, facts)) === null)) return ['fail']
+  const hasUnknownList = leaf.kind === 'includes' && !isKnown(leaf.list)
+  return lacksTenants || hasUnknownList || mayPass(leaf, facts) ? ANYTHING : ['fail', 'undecided']
 }
 
-/** What the tree can come to for this caller. It errs only towards "may", and runs none of the user's functions. */
-export function forecast(tree: Tree, caller: Facts): Forecast {
-  if (tree.kind === 'leaf') return tree.forecast(caller)
-  const members = tree.children.map((child) => forecast(child, caller))
-  if (tree.kind === 'anyOf') return anyOf(members)
-  return negate(anyOf(tree.kind === 'not' ? members : members.map(negate)))
-}
-
-function anyOf(members: readonly Forecast[]): Forecast {
-  const mayAllMiss = members.every((member) => member.mayFail || member.mayBeUndecided)
-  return {
-    mayPass: members.some((member) => member.mayPass),
-    mayFail: members.every((member) => member.mayFail),
-    mayBeUndecided: mayAllMiss && members.some((member) => member.mayBeUndecided)
+/** Whether some request could let the caller pass, with the names or the list that she is known to have. */
+function mayPass(leaf: Leaf, facts: Facts): boolean {
+  if (leaf.kind === 'includes') {
+    const list = readPath(leaf.list, facts)
+    return Array.isArray(list) && list.length > 0
   }
-}
-
-function negate({ mayPass, mayFail, mayBeUndecided }: Forecast): Forecast {
-  return { mayPass: mayFail, mayFail: mayPass, mayBeUndecided }
+  if (leaf.kind === 'member') return listMemberships(facts.caller).length > 0
+  if (leaf.kind !== 'grant' && leaf.kind !== 'template') return true
+  const held = leaf.tenant === null ? (readHeld(leaf, facts) as string[]) : listMemberships(facts.caller).flat()
+  return held.some((name) => (leaf.kind === 'grant' ? leaf.heldAs.includes(name) : mayGive(leaf.template, name)))
 }

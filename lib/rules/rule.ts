@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import type { Duration } from '../common/duration.js'
 import type { Token } from '../tokens/index.js'
-import type { ResourceDefinition } from './loading.js'
+import type { ResourceDefinition } from './rows.js'
 
 type RuleKind =
   | 'hasScopes'

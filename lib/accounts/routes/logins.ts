@@ -49,7 +49,7 @@ export function addLoginListRoutes(scope: FastifyInstance, context: RouteContext
 async function callerOf(request: FastifyRequest): Promise<{ subject: string; verified: Credential }> {
   // It refuses a provider's token too, whose subject is not one of the app's.
   await request.requireUser()
-  const verified = firstAuthentication(request)?.verified as Credential
+  const verified = firstAuthentication(request)?.credential as Credential
   return { subject: verified.subject as string, verified }
 }
 

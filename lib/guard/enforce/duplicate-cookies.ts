@@ -1,7 +1,7 @@
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { attempt, type Credential, invalidToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
-import { assertOneCaller } from './authentication.js'
+import { assertOneCaller } from '../request-state.js'
 import { noteToken } from './refusal-events.js'
 
 type Check = (raw: string) => MaybePromise<Credential>

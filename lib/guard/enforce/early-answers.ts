@@ -4,8 +4,9 @@ import { originalNameOf } from '../../fastify-internals/hook-names.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { addFirstOnSend, addLastHook, hooksOf } from '../../fastify-internals/late-changes.js'
 import type { CompiledGuard } from '../guard.js'
-import { type GuardedRequest, kAnsweredEarly } from './authentication.js'
-import type { Enforcer } from './enforcer.js'
+import type { GuardParts } from '../parts.js'
+import { stateOf } from '../request-state.js'
+import { applyGuards } from './apply.js'
 import { runCheck } from './run-check.js'
 
 /** Headers that say nothing of the content. Any other, such as a cookie or a link, goes with a refused answer. */
@@ -14,33 +15,23 @@ const FOR_ANY_ANSWER = new RegExp(
     'x-content-type-options|x-frame-options|x-request-id|vary|connection)'
 )
 
-const kSettled = Symbol('gatehouse.settled')
-
-interface WatchedRequest extends GuardedRequest {
-  /** It has passed all its guards, or its answer is to an error. */
-  [kSettled]?: boolean
-}
-
-/** An error handler may answer a refusal with a page and a 200. */
-export function noteFailure(request: WatchedRequest): void {
-  request[kSettled] = true
-}
-
 /**
  * A hook that answers by itself, as a cache does, ends the request before the guards after it have run.
  * Where a route has such hooks, this applies its guards to a successful answer that did not come from the handler.
  */
-export function guardEarlyAnswers(route: KeptRoute, guards: readonly CompiledGuard[], enforcer: Enforcer): void {
+export function guardEarlyAnswers(route: KeptRoute, guards: readonly CompiledGuard[], parts: GuardParts): void {
   if (!hasHookBeforeGuards(route, guards)) return
-  addLastHook(route, 'preHandler', (request: WatchedRequest, _reply, done) => {
-    request[kSettled] = true
-    if (!request[kAnsweredEarly]) done()
+  addLastHook(route, 'preHandler', (request, _reply, done) => {
+    const state = stateOf(request)
+    state.isCleared = true
+    if (!state.isAnsweredEarly) done()
   })
-  addFirstOnSend(route, (request: WatchedRequest, reply, payload, done) => {
-    if (request[kSettled] || !givesContent(request, reply)) return done()
-    request[kAnsweredEarly] = true
+  addFirstOnSend(route, (request, reply, payload, done) => {
+    const state = stateOf(request)
+    if (state.isCleared || !givesContent(request, reply)) return done()
+    state.isAnsweredEarly = true
     runCheck(
-      () => enforcer.enforceAll(request, guards, 'final'),
+      () => applyGuards(parts, request, guards, 'final'),
       request,
       (error) => {
         if (error === undefined) return done()

@@ -2,13 +2,12 @@ import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import type { MaybePromise } from '../../common/promises.js'
-import { markValidated } from '../../rules/loading.js'
 import { missingToken, type Token } from '../../tokens/index.js'
+import type { GuardParts } from '../parts.js'
+import { firstAuthentication, markValidated, stateOf } from '../request-state.js'
 import { hideQueryToken } from '../transport/locations.js'
-import { firstAuthentication } from './authentication.js'
+import { applyGuard, applyGuards, applyPending } from './apply.js'
 import { completeChallenge } from './challenge.js'
-import { noteFailure } from './early-answers.js'
-import type { Enforcement } from './enforcement.js'
 import { reportRefusal } from './refusal-events.js'
 import { type Done, runAsHook } from './run-check.js'
 
@@ -16,23 +15,23 @@ import { type Done, runAsHook } from './run-check.js'
  * Adds the hooks that apply `config.guard`. They are the instance's and not each route's, because only
  * those reach a route that was declared before the plugin loaded.
  */
-export function installHooks(app: FastifyInstance, { policies, enforcer, settings, tokens }: Enforcement): void {
+export function installHooks(app: FastifyInstance, parts: GuardParts): void {
+  const { policies, settings, tokens } = parts
   decorateRequests(app)
   if (tokens.events.hasListener) trackRequests(app, tokens.events)
 
   const begin = (request: FastifyRequest): MaybePromise<void> => {
-    const { guard, unsettled, hidesQueryToken } = policies.policyOf(request)
+    const { guard, hidesQueryToken } = policies.policyOf(request)
     if (hidesQueryToken) hideQueryToken(request)
-    if (guard !== null) return enforcer.enforce(request, guard, 'early', unsettled)
+    if (guard !== null) return applyGuard(parts, request, guard, 'early')
   }
   const finish = (request: FastifyRequest): MaybePromise<void> => {
-    markValidated(request)
-    if (!request.is404) return enforcer.finish(firstAuthentication(request))
+    markValidated(stateOf(request))
+    if (!request.is404) return applyPending(parts, request)
     // `reply.callNotFound()` reaches the 404 handler with only its `preHandler` hooks.
     const { guard, earlyHooks } = policies.policyOf(request)
-    const enforced = enforcer.enforceAll(request, guard === null ? earlyHooks : [guard, ...earlyHooks], 'final')
-    const finishPending = (): MaybePromise<void> => enforcer.finish(firstAuthentication(request))
-    return enforced === undefined ? finishPending() : enforced.then(finishPending)
+    const applied = applyGuards(parts, request, [guard ?? [], earlyHooks].flat(), 'final')
+    return applied ? applied.then(() => applyPending(parts, request)) : applyPending(parts, request)
   }
 
   app.addHook('onRequest', function gatehouseBegin(request, _reply, done) {
@@ -42,7 +41,10 @@ export function installHooks(app: FastifyInstance, { policies, enforcer, setting
     runAsHook(finish, request, done)
   })
   app.addHook('onError', function gatehouseChallenge(request, reply, error, done) {
-    noteFailure(request)
+    // An error handler may answer a refusal with a page and a 200, or with a redirect.
+    const state = stateOf(request)
+    state.isCleared = true
+    state.maySlide = false
     if (error instanceof GatehouseError) {
       completeChallenge(error, settings)
       // Fastify's own error handler sends `error.headers`; an app's may not.
@@ -57,7 +59,7 @@ export function installHooks(app: FastifyInstance, { policies, enforcer, setting
 function decorateRequests(app: FastifyInstance): void {
   app.decorateRequest('token', {
     getter(this: FastifyRequest): Token | null {
-      return firstAuthentication(this)?.verified.token ?? null
+      return firstAuthentication(this)?.credential.token ?? null
     }
   })
   // An app may have a helper of its own by this name.
@@ -65,7 +67,7 @@ function decorateRequests(app: FastifyInstance): void {
   app.decorateRequest('requireToken', function requireToken(this: FastifyRequest): Token {
     const authentication = firstAuthentication(this)
     if (authentication === null) throw missingToken()
-    return authentication.verified.token
+    return authentication.credential.token
   })
 }
 

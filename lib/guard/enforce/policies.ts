@@ -1,7 +1,8 @@
 import type { FastifyRequest, FastifySchema } from 'fastify'
 import type { RouteConfig } from '../../fastify-internals/kept-routes.js'
 import { routeOf } from '../../fastify-internals/route-context.js'
-import { Reads, type RequestPart } from '../../rules/tree.js'
+import type { RequestPart } from '../../rules/paths/path.js'
+import { Reads } from '../../rules/tree.js'
 import { type CompiledGuard, compileGuard } from '../guard.js'
 import type { GuardSettings } from '../settings.js'
 import { kAlwaysPublic } from '../transport/protected-resource.js'
@@ -14,8 +15,8 @@ export interface RoutePolicy {
   earlyHooks: readonly CompiledGuard[]
   /** The `protect` hooks that run only once the body has been read. */
   lateHooks: readonly CompiledGuard[]
-  /** The parts of the request that have a schema. */
-  readonly unsettled: number
+  /** The parts of the request that have a schema, as `Reads`. */
+  readonly schemaParts: number
   /** Whether the query's schema might refuse a token that a guard looks for there. */
   hidesQueryToken: boolean
   /** Whether even `protect` hooks leave the route alone. */
@@ -41,7 +42,7 @@ export class RoutePolicies {
         guard: this.guardFor(config),
         earlyHooks: [],
         lateHooks: [],
-        unsettled: partsWithSchema(schema),
+        schemaParts: partsWithSchema(schema),
         hidesQueryToken: false,
         isAlwaysPublic: kAlwaysPublic in config
       }

@@ -3,26 +3,28 @@ import { configError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { originalNameOf } from '../../fastify-internals/hook-names.js'
 import { hooksOf } from '../../fastify-internals/late-changes.js'
-import { kValidated } from '../../rules/loading.js'
 import { type CompiledGuard, compileGuard } from '../guard.js'
-import type { GuardedRequest } from './authentication.js'
-import type { Enforcement } from './enforcement.js'
+import type { GuardParts } from '../parts.js'
+import { stateOf } from '../request-state.js'
+import { applyGuard, applyGuards } from './apply.js'
 import { type Done, runAsHook } from './run-check.js'
 
 /** A guard as an `onRequest`, `preValidation` or `preHandler` hook. */
 export type GuardHook = (request: unknown, reply: unknown, done: (error?: Error) => void) => void
 
-let hooksMade = 0
+/** The kinds of hook in which `protect` guards a route. */
+export const GUARDING_HOOKS = ['onRequest', 'preValidation', 'preHandler']
 
 /** Makes the hooks that `app.guard.protect` gives, and knows them again on a route. */
-export class Protector {
+export class ProtectHooks {
   readonly #app: FastifyInstance
-  readonly #parts: Enforcement
+  readonly #parts: GuardParts
   /** By name, which is all that survives Fastify's binding of a hook. */
   readonly #guardsByHook = new Map<string, CompiledGuard>()
+  #made = 0
   #started = false
 
-  constructor(app: FastifyInstance, parts: Enforcement) {
+  constructor(app: FastifyInstance, parts: GuardParts) {
     this.#app = app
     this.#parts = parts
     app.addHook('onReady', (done) => {
@@ -37,14 +39,14 @@ export class Protector {
   }
 
   protect(rules: readonly unknown[]): GuardHook {
-    const { settings, policies, enforcer } = this.#parts
+    const { settings, policies } = this.#parts
     const guard = compileGuard(rules.length > 1 ? rules : rules.length === 0 || rules[0], settings, 'protect()')
     if (guard === null) throw configError('protect(false) would protect nothing')
-    const check = (request: GuardedRequest): MaybePromise<void> => {
+    const check = (request: FastifyRequest): MaybePromise<void> => {
       // Out there, nothing would evaluate the rules that wait for validation.
       if (request.server.guard !== this.#app.guard) throw configError("protect() is used outside its plugin's scope")
-      const { unsettled, isAlwaysPublic } = policies.policyOf(request)
-      if (!isAlwaysPublic) return enforcer.enforce(request, guard, request[kValidated] ? 'final' : 'early', unsettled)
+      if (policies.policyOf(request).isAlwaysPublic) return
+      return applyGuard(this.#parts, request, guard, stateOf(request).isValidated ? 'final' : 'early')
     }
     const hook = (request: FastifyRequest, _reply: FastifyReply, done: Done): void => {
       // At once and for everyone: a promise in its place would guard nothing where the `await` is forgotten.
@@ -53,7 +55,7 @@ export class Protector {
       }
       runAsHook(check, request, done)
     }
-    Object.defineProperty(hook, 'name', { value: `gatehouseProtect${++hooksMade}` })
+    Object.defineProperty(hook, 'name', { value: `gatehouseProtect${++this.#made}` })
     if (!this.#started) {
       if (this.#guardsByHook.size === 0) this.#addPreview()
       this.#guardsByHook.set(hook.name, guard)
@@ -62,7 +64,7 @@ export class Protector {
   }
 
   /** The guards of those among the route's hooks of these kinds that `protect` made. */
-  guardsAmong(route: Readonly<Record<string, unknown>>, ...kinds: string[]): CompiledGuard[] {
+  guardsAmong(route: Readonly<Record<string, unknown>>, kinds: readonly string[]): CompiledGuard[] {
     return hooksOf(route, ...kinds).flatMap(
       (hook) => (typeof hook === 'function' && this.#guardsByHook.get(originalNameOf(hook))) || []
     )
@@ -73,11 +75,8 @@ export class Protector {
    * `onRequest` hooks, such as CORS's, and an app that never calls `protect` does not pay for it.
    */
   #addPreview(): void {
-    const { policies, enforcer } = this.#parts
-    const preview = (request: FastifyRequest): MaybePromise<void> => {
-      const { lateHooks, unsettled } = policies.policyOf(request)
-      return enforcer.enforceAll(request, lateHooks, 'preview', unsettled)
-    }
+    const preview = (request: FastifyRequest): MaybePromise<void> =>
+      applyGuards(this.#parts, request, this.#parts.policies.policyOf(request).lateHooks, 'preview')
     this.#app.addHook('preParsing', function gatehousePreview(request, _reply, _payload, done) {
       runAsHook(preview, request, done)
     })

@@ -3,18 +3,17 @@ import type { FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import type { TokenService } from '../../tokens/index.js'
-import { firstAuthentication } from './authentication.js'
+import { firstAuthentication, stateOf } from '../request-state.js'
 
 // Not REFRESH_REUSED, which has an event of its own.
 const REFUSES_A_TOKEN =
   /^GATEHOUSE_(TOKEN_(INVALID|EXPIRED|REVOKED|MISUSED)|CLAIM_MISSING|REFRESH_EXPIRED|USER_MISSING)$/
 
+// Notes on an error, kept beside it because a logger prints whatever an error holds.
 const refusedTokens = new WeakMap<GatehouseError, unknown>()
 const reported = new WeakSet<GatehouseError>()
-/** A request goes on after a refusal that is ignored or caught, and may meet it again. */
-const lastReported = new WeakMap<FastifyRequest, { raw: unknown; code: string }>()
 
-/** Runs `check`, and remembers which token its refusal is about. The error itself must not hold the token. */
+/** Runs `check`, and remembers which token its refusal is about. */
 export function noteToken<T>(raw: unknown, check: () => MaybePromise<T>): MaybePromise<T> {
   const note = (error: unknown): never => {
     if (error instanceof GatehouseError) refusedTokens.set(error, raw)
@@ -34,14 +33,14 @@ export function reportRefusal(tokens: TokenService, error: unknown, request: Fas
   if (!events.hasListener || !(error instanceof GatehouseError) || reported.has(error)) return
   reported.add(error)
   const { code } = error
-  const caller = (request && firstAuthentication(request))?.verified.owner ?? null
+  const caller = (request && firstAuthentication(request))?.credential.owner ?? null
   if (code === 'GATEHOUSE_CROSS_ORIGIN') {
     events.emit('access.refused', caller, { code, reasons: ['same origin'], reportOnly: false }, request)
   } else if (REFUSES_A_TOKEN.test(code)) {
     const refusal = { raw: refusedTokens.get(error), code }
     if (request !== undefined) {
-      if (isDeepStrictEqual(lastReported.get(request), refusal)) return
-      lastReported.set(request, refusal)
+      if (isDeepStrictEqual(stateOf(request).reportedToken, refusal)) return
+      stateOf(request).reportedToken = refusal
     }
     // Only a good signature names anyone: else a stranger could write any name into the audit log.
     const subject = refusedTokens.has(error) ? tokens.signatures.signedSubject(refusal.raw) : caller

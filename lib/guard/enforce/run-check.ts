@@ -1,15 +1,15 @@
 import type { FastifyRequest } from 'fastify'
 import { configError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
-import { type GuardedRequest, kAnsweredEarly } from './authentication.js'
+import { stateOf } from '../request-state.js'
 
 export type Done = (error?: Error) => void
 type Check = (request: FastifyRequest) => MaybePromise<void>
 
 /** Runs a check that may throw or wait as a callback-style hook, which costs no promise when it does neither. */
-export function runAsHook(check: Check, request: GuardedRequest, done: Done): void {
+export function runAsHook(check: Check, request: FastifyRequest, done: Done): void {
   // While an early answer waits for its guards, Fastify does not know that there is one, and would go on.
-  if (!request[kAnsweredEarly]) runCheck(check, request, done)
+  if (!stateOf(request).isAnsweredEarly) runCheck(check, request, done)
 }
 
 export function runCheck(check: Check, request: FastifyRequest, done: Done): void {

@@ -1,7 +1,7 @@
 import { configError } from '../../common/errors.js'
 import { isPlainObject } from '../../common/options.js'
+import type { Facts } from '../../rules/facts.js'
 import { forecast, readCaller } from '../../rules/forecast.js'
-import type { Facts } from '../../rules/tree.js'
 import type { GrantLayout } from '../../tokens/index.js'
 import type { CompiledGuard } from '../guard.js'
 
@@ -29,9 +29,9 @@ function accessTo(guard: CompiledGuard, caller: Facts | null, reportOnly: boolea
   // She has an access token. Whether she sends a refresh token is up to the request.
   const byToken = guard.tokenType === 'refresh' && !guard.ignoreInvalid ? 'depends' : 'yes'
   if (guard.tree === null || reportOnly) return byToken
-  const { mayPass, mayFail, mayBeUndecided } = forecast(guard.tree, caller)
-  if (!mayPass) return 'no'
-  return mayFail || mayBeUndecided ? 'depends' : byToken
+  const verdicts = forecast(guard.tree, caller)
+  if (!verdicts.includes('pass')) return 'no'
+  return verdicts.length > 1 ? 'depends' : byToken
 }
 
 function worstOf(accesses: readonly Access[]): Access {

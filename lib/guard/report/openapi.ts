@@ -1,11 +1,8 @@
 import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
 import { isRecord } from '../../common/options.js'
 import { type ApiDocument, editApiDocument } from '../../fastify-internals/swagger-document.js'
-import { scopeAlternatives } from '../../rules/describe.js'
-import { listPaths } from '../../rules/tree.js'
-import type { CompiledGuard } from '../guard.js'
 import { addressOf, type Catalog, toTexts } from './catalog.js'
-import { combineRules, describeGuards } from './routes.js'
+import { describeGuards, type GuardDescription } from './description.js'
 import { ensureScheme } from './security-schemes.js'
 
 type Operation = Record<string, unknown>
@@ -32,7 +29,8 @@ export function installOpenApi(app: FastifyInstance, catalog: Catalog): void {
     for (const [path, method, operation] of listOperations(document)) {
       const entry = byAddress.get(`${method} ${operation[ROUTE_MARK]}`) ?? byShape.get(`${method} ${shapeOf(path)}`)
       if (entry === undefined) continue
-      if (entry.guards.length > 0) describeOperation(document, operation, entry.guards)
+      const guard = describeGuards(entry.guards)
+      if (guard !== null) describeOperation(document, operation, guard)
       // Or else the document's own `security` would cover it.
       else if (entry.isDeclaredPublic && document.security !== undefined) operation.security ??= []
       delete operation[ROUTE_MARK]
@@ -58,31 +56,26 @@ function* listOperations({ paths }: ApiDocument): Generator<[path: string, metho
   }
 }
 
-function describeOperation(document: ApiDocument, operation: Operation, guards: readonly CompiledGuard[]): void {
+function describeOperation(document: ApiDocument, operation: Operation, guard: GuardDescription): void {
+  const { words, resources } = guard
   if (operation.security === undefined) {
-    const security = deriveSecurity(document, guards)
+    const security = deriveSecurity(document, guard)
     // An empty list would say that the operation is public.
     if (security.length > 0) operation.security = security
   }
-  operation.description = [operation.description, `Guard: \`${describeGuards(guards)}\``].filter(Boolean).join('\n\n')
-  const paths = guards.flatMap(({ tree }) => (tree === null ? [] : listPaths(tree)))
-  const resources = new Set(paths.flatMap(([{ resource }]) => resource?.name ?? []))
+  operation.description = [operation.description, `Guard: \`${words}\``].filter(Boolean).join('\n\n')
   operation.responses = {
     401: describeRefusal(document, 'The token is missing, invalid, expired or revoked'),
     403: describeRefusal(document, 'The request is not allowed'),
-    ...(resources.size > 0 && { 404: describeRefusal(document, `There is no such ${[...resources].join(' or ')}`) }),
+    ...(resources.length > 0 && { 404: describeRefusal(document, `There is no such ${resources.join(' or ')}`) }),
     ...(operation.responses as object | undefined)
   }
 }
 
-function deriveSecurity(document: ApiDocument, guards: readonly CompiledGuard[]): Requirement[] {
-  const tree = combineRules(guards)
-  const required = guards.find((guard) => !guard.optional)
-  const { lookup } = required ?? (guards[0] as CompiledGuard)
+function deriveSecurity(document: ApiDocument, { lookup, scopes, isOptional }: GuardDescription): Requirement[] {
   const names = lookup.from.flatMap((location) => ensureScheme(document, location, lookup) ?? [])
-  const alternatives = tree === null ? [[]] : scopeAlternatives(tree)
-  const requirements = names.flatMap((name) => alternatives.map((scopes) => ({ [name]: [...scopes] })))
-  return required === undefined ? [...requirements, {}] : requirements
+  const requirements = names.flatMap((name) => scopes.map((needed) => ({ [name]: [...needed] })))
+  return isOptional ? [...requirements, {}] : requirements
 }
 
 function describeRefusal(document: ApiDocument, description: string): object {

@@ -1,9 +1,7 @@
 import { definedOnly } from '../../common/options.js'
-import { describe } from '../../rules/describe.js'
-import { group, leaf, PASS, type Tree } from '../../rules/tree.js'
-import type { CompiledGuard } from '../guard.js'
 import type { Access, AccessOf } from './access.js'
 import { addressOf, type CatalogEntry } from './catalog.js'
+import { describeGuards } from './description.js'
 
 /** One line of the route report. */
 export interface RouteReport {
@@ -17,30 +15,12 @@ export interface RouteReport {
   access?: Record<string, Access>
 }
 
-const REFRESH_TOKEN = leaf({ words: 'refresh token', test: () => PASS })
-
-/** All that a request must meet, as one tree; null where any token will do. */
-export function combineRules(guards: readonly CompiledGuard[]): Tree | null {
-  const trees = guards.flatMap(({ tree, tokenType, optional }) => [
-    ...(tokenType === 'refresh' && !optional ? [REFRESH_TOKEN] : []),
-    ...(tree === null ? [] : [tree])
-  ])
-  return trees.length === 0 ? null : group('allOf', [...new Set(trees)])
-}
-
-export function describeGuards(guards: readonly CompiledGuard[]): string {
-  if (guards.length === 0) return 'public'
-  const tree = combineRules(guards)
-  if (tree !== null) return describe(tree)
-  if (guards.some((guard) => !guard.optional)) return 'token'
-  return guards[0]?.tokenType === 'refresh' ? 'optional refresh token' : 'optional token'
-}
-
 /** A HEAD route that is guarded as its GET is left out. */
 export function reportRoutes(entries: readonly CatalogEntry[], accessOf: AccessOf | undefined): RouteReport[] {
   const keyOf = (line: RouteReport): string => `${line.method} ${addressOf(line)} ${line.guard}`
   const lines = entries.map(({ method, url, constraints, guards }): RouteReport => {
-    return definedOnly({ method, url, guard: describeGuards(guards), constraints, access: accessOf?.(guards) })
+    const guard = describeGuards(guards)?.words ?? 'public'
+    return definedOnly({ method, url, guard, constraints, access: accessOf?.(guards) })
   })
   const distinct = new Map(lines.map((line) => [keyOf(line), line]))
   // Fastify names a prefix's root without the slash for GET, and once more with it for HEAD.

@@ -1,9 +1,11 @@
 import type { FastifyInstance } from 'fastify'
 import { configError } from '../../common/errors.js'
 import type { Pointer } from '../../common/pointer.js'
-import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
-import { type CompiledPath, listPaths, type RequestPart, type Tree } from '../../rules/tree.js'
+import type { KeptRoute, RouteConfig } from '../../fastify-internals/kept-routes.js'
+import type { Path, RequestPart } from '../../rules/paths/path.js'
+import { listPaths } from '../../rules/tree.js'
 import { nameRoute, schemaOf } from '../enforce/policies.js'
+import type { CompiledGuard } from '../guard.js'
 
 /** False only if what the handler gets under `schema` can never have a value there. Only the keys in `sent` can arrive. */
 export type CanHold = (
@@ -15,56 +17,66 @@ export type CanHold = (
 /** Finds the paths in guards that can never have a value. Under `noneOf`, such a mistake lets people in. */
 export class PathCheck {
   /** A set, since the root of a prefix is kept twice: with its slash and without. */
-  readonly warnings = new Set<string>()
+  readonly #warnings = new Set<string>()
   readonly #canHold: CanHold
   /** Each path under `noneOf` in a shared guard: its first problem, or null once some route can have it. */
-  readonly #shared = new Map<CompiledPath, string | null>()
+  readonly #shared = new Map<Path, string | null>()
+  /** The `protect` hooks in each route's own options, by the route's name. */
+  readonly #ownHooks = new Map<string, readonly CompiledGuard[]>()
 
   constructor(canHold: CanHold) {
     this.#canHold = canHold
   }
 
-  /** For a route's `config.guard`. It stops the start, but only warns of a Flask name outside `noneOf`. */
-  checkOwn(route: KeptRoute, tree: Tree): void {
-    for (const [path, isNegated] of listPaths(tree)) {
-      const problem = this.#findProblem(route, path)
-      if (problem === null) continue
-      if (isNegated || !path.field?.hasFlaskName) throw configError(problem)
-      this.#warn(route, problem)
+  noteOwnHooks(config: RouteConfig, guards: readonly CompiledGuard[]): void {
+    if (guards.length > 0) this.#ownHooks.set(nameRoute(config), guards)
+  }
+
+  /** `guards` are all the route's, with its `config.guard` first. */
+  check(route: KeptRoute, guards: readonly CompiledGuard[]): void {
+    const { config } = route
+    if (config.url === undefined) return
+    const own = 'guard' in config && config.guard !== false ? guards[0] : undefined
+    for (const guard of guards) {
+      for (const { path, isNegated } of guard.tree === null ? [] : listPaths(guard.tree)) {
+        if (guard !== own) {
+          if (isNegated) this.#noteShared(route, path, guard)
+          continue
+        }
+        const problem = this.#findProblem(route, path)
+        if (problem === null) continue
+        // A Flask name outside `noneOf` only warns.
+        if (isNegated || !('hasFlaskName' in path && path.hasFlaskName)) throw configError(problem)
+        this.#warn(route, problem)
+      }
     }
   }
 
-  /** For `defaultGuard` and `protect` hooks, which may serve routes of which only some have the value. */
-  noteShared(route: KeptRoute, tree: Tree): void {
-    for (const [path, isNegated] of listPaths(tree)) {
-      if (!isNegated || this.#shared.get(path) === null) continue
-      const problem = this.#findProblem(route, path)
-      this.#shared.set(path, problem && (this.#shared.get(path) ?? problem))
-    }
-  }
-
-  /** For a `protect` hook in the route's own options, which was more likely meant for it. */
-  warnOfShared(route: KeptRoute, tree: Tree): void {
-    for (const [path, isNegated] of listPaths(tree)) {
-      const problem = isNegated ? this.#findProblem(route, path) : null
-      if (problem !== null) this.#warn(route, `${problem}. Under noneOf, that refuses nobody`)
-    }
-  }
-
-  /** Stops the start for a path under `noneOf` that no route of its shared guard can have. */
-  finish(): void {
+  /** Stops the start for a path under `noneOf` that no route of its shared guard can have. Gives the warnings. */
+  finish(): Iterable<string> {
     for (const problem of this.#shared.values()) {
       if (problem !== null) throw configError(`${problem}. No other route that it guards can have it either`)
+    }
+    return this.#warnings
+  }
+
+  /** `defaultGuard` and `protect` hooks may serve routes of which only some have the value. */
+  #noteShared(route: KeptRoute, path: Path, guard: CompiledGuard): void {
+    const problem = this.#findProblem(route, path)
+    if (problem === null || !this.#shared.has(path)) this.#shared.set(path, problem)
+    // A hook in the route's own options was more likely meant for it.
+    if (problem !== null && this.#ownHooks.get(nameRoute(route.config))?.includes(guard)) {
+      this.#warn(route, `${problem}. Under noneOf, that refuses nobody`)
     }
   }
 
   #warn({ config }: KeptRoute, problem: string): void {
-    if (config.method !== 'HEAD') this.warnings.add(problem)
+    if (config.method !== 'HEAD') this.#warnings.add(problem)
   }
 
-  #findProblem(route: KeptRoute, { field, words }: CompiledPath): string | null {
-    if (field === undefined) return null
-    const { part, pointer } = field
+  #findProblem(route: KeptRoute, path: Path): string | null {
+    if (!('hasFlaskName' in path)) return null
+    const { source: part, pointer, words } = path
     const schema = schemaOf(route.schema, part)
     const sent = part === 'params' ? listParameters(route.config.url ?? '') : undefined
     const isSent = sent?.includes(pointer[0] ?? '') ?? true

@@ -1,9 +1,10 @@
+import type { FastifyInstance } from 'fastify'
 import { configError } from '../../common/errors.js'
 import { isPlainObject } from '../../common/options.js'
-import type { RouteConfig } from '../../fastify-internals/kept-routes.js'
+import type { KeptRoute, RouteConfig } from '../../fastify-internals/kept-routes.js'
 import { Rule } from '../../rules/rule.js'
 import { nameRoute } from '../enforce/policies.js'
-import type { Protector } from '../enforce/protect.js'
+import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
 
 const WRONG_HOOKS = ['preParsing', 'preSerialization', 'onSend', 'onResponse', 'onError', 'onTimeout', 'onRequestAbort']
 
@@ -11,10 +12,10 @@ const WRONG_HOOKS = ['preParsing', 'preSerialization', 'onSend', 'onResponse', '
 export function assertWellPlaced(
   route: Readonly<Record<string, unknown>>,
   config: RouteConfig,
-  protector: Protector
+  hooks: ProtectHooks
 ): void {
   if ('guard' in route) throw configError(`The guard of ${nameRoute(config)} belongs in config: { guard }`)
-  const misplaced = WRONG_HOOKS.find((kind) => protector.guardsAmong(route, kind).length > 0)
+  const misplaced = WRONG_HOOKS.find((kind) => hooks.guardsAmong(route, [kind]).length > 0)
   if (misplaced !== undefined) {
     throw configError(`${nameRoute(config)} has protect() on ${misplaced}. Use onRequest, preValidation or preHandler`)
   }
@@ -23,6 +24,18 @@ export function assertWellPlaced(
   if (misspelt !== undefined) {
     throw configError(`${nameRoute(config)} has config.${misspelt[0]}, which guards nothing. Write config.guard`)
   }
+}
+
+/** For a route that is not in the scope of `app`, where the plugin's hooks do not run. */
+export function assertUnguardedOutside(app: FastifyInstance, route: KeptRoute, hooks: ProtectHooks): void {
+  const { config, server } = route
+  if (Object.prototype.isPrototypeOf.call(app, server)) {
+    throw configError('fastify-gatehouse is registered again inside its own scope')
+  }
+  const hasGuard = ('guard' in config && config.guard !== false) || hooks.guardsAmong(route, GUARDING_HOOKS).length > 0
+  if (!hasGuard || server.hasDecorator('guard')) return
+  const name = nameRoute(config).replace(/^the/, 'The')
+  throw configError(`${name} has a guard, but is outside the scope that fastify-gatehouse is registered in`)
 }
 
 function isMisspeltGuard(key: string, value: unknown): boolean {

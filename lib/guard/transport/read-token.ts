@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { attempt, peek } from '../../tokens/index.js'
-import { findAuthentication } from '../enforce/authentication.js'
 import { assertFewCookies } from '../enforce/duplicate-cookies.js'
+import { findAuthentication } from '../request-state.js'
 import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from './cross-site.js'
 import { readCookies, readLocation } from './locations.js'
@@ -9,7 +9,7 @@ import { readCookies, readLocation } from './locations.js'
 /** The text of the access token in the plugin's `from`, unverified. */
 export function readToken(request: FastifyRequest, { lookup, trustedOrigins }: GuardSettings): string | null {
   const known = findAuthentication(request, (authentication) => authentication.lookup === lookup)
-  if (known !== null) return known.verified.raw
+  if (known !== null) return known.credential.raw
   for (const location of lookup.from) {
     const raw =
       location === 'cookie'

@@ -1,6 +1,6 @@
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { addLastOnSend } from '../../fastify-internals/late-changes.js'
-import { type Authentication, findAuthentication } from '../enforce/authentication.js'
+import { type Authentication, findAuthentication } from '../request-state.js'
 import type { GuardSettings } from '../settings.js'
 
 /** Has the answer to a token that a shared cache would overlook say `private`, as RFC 6750 section 2.3 asks for the query. */

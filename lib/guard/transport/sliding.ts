@@ -1,28 +1,21 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest } from 'fastify'
 import { slideToken, type TokenService } from '../../tokens/index.js'
-import { type Authentication, findAuthentication } from '../enforce/authentication.js'
+import { type Authentication, findAuthentication, stateOf } from '../request-state.js'
 import type { GuardSettings } from '../settings.js'
 import { setTokenCookie } from './cookies.js'
 import { toHeaderValue } from './locations.js'
 
-const finished = new WeakSet<FastifyRequest>()
-
 /** For a handler that has ended the request's token: its answer must not hand that token out again. */
 export function stopSliding(request: FastifyRequest): void {
-  finished.add(request)
+  stateOf(request).maySlide = false
 }
 
 /** Has each successful answer carry the access token again, with a new expiry, where it came from. */
 export function installSliding(app: FastifyInstance, settings: GuardSettings, tokens: TokenService): void {
   tokens.signer.assertCanSign('autoUpdate')
-  // An error handler may answer a refusal with a redirect.
-  app.addHook('onError', function gatehouseNoSlide(request, _reply, _error, done) {
-    stopSliding(request)
-    done()
-  })
   app.addHook('onSend', function gatehouseSlide(request, reply, _payload, done) {
     const authentication =
-      reply.statusCode < 400 && !finished.has(request) ? findAuthentication(request, canSlide) : null
+      reply.statusCode < 400 && stateOf(request).maySlide ? findAuthentication(request, canSlide) : null
     try {
       if (authentication !== null) sendAgain(authentication, reply, settings, tokens)
     } catch (error) {
@@ -33,8 +26,8 @@ export function installSliding(app: FastifyInstance, settings: GuardSettings, to
   })
 }
 
-function canSlide({ verified, location }: Authentication): boolean {
-  return verified.type === 'access' && verified.isOwnJwt && verified.expiry !== null && location !== 'query'
+function canSlide({ credential, location }: Authentication): boolean {
+  return credential.type === 'access' && credential.isOwnJwt && credential.expiry !== null && location !== 'query'
 }
 
 /** A token that the handler set or cleared in the same place wins. */
@@ -47,9 +40,9 @@ function sendAgain(
   const { header, cookieName } = authentication.lookup
   if (authentication.location === 'cookie') {
     const isSet = [reply.getHeader('set-cookie')].flat().some((line) => String(line).startsWith(`${cookieName}=`))
-    if (!isSet) setTokenCookie(cookie, reply, cookieName, slideToken(tokens, authentication.verified))
+    if (!isSet) setTokenCookie(cookie, reply, cookieName, slideToken(tokens, authentication.credential))
   } else if (!reply.hasHeader(header.name)) {
-    reply.header(header.name, toHeaderValue(header, slideToken(tokens, authentication.verified)))
+    reply.header(header.name, toHeaderValue(header, slideToken(tokens, authentication.credential)))
     reply.header('cache-control', 'no-store')
   }
 }

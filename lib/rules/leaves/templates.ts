@@ -1,55 +1,23 @@
 import { configError } from '../../common/errors.js'
 import { hexIdOf, plainSpelling } from '../../common/spellings.js'
-import { compilePath } from '../paths/paths.js'
-import { UNREAD } from '../paths/read-field.js'
+import { type Facts, UNREAD } from '../facts.js'
+import { compilePath } from '../paths/path.js'
+import { readPath } from '../paths/read.js'
 import { toText } from '../paths/text.js'
-import type { CompiledPath, Facts } from '../tree.js'
-
-/** A scope's or a role's name with values from the request in it. */
-export interface CompiledTemplate {
-  readonly words: string
-  readonly paths: readonly CompiledPath[]
-  /** The name; null if a value is missing, and UNREAD if one could reach into another name. */
-  fill(facts: Facts): string | null | typeof UNREAD
-  /** Whether `held` is the filled-in name but for the spelling of an id in it. */
-  respells(held: string, facts: Facts): boolean
-  /** Whether some values could give this name. */
-  mayGive(name: string): boolean
-}
+import type { NameTemplate } from '../tree.js'
 
 const PUNCTUATION = /[^\p{L}\p{M}\p{N}]/u
 
-export function compileTemplate(text: unknown): CompiledTemplate {
+export function compileTemplate(text: unknown): NameTemplate {
   const pieces = typeof text === 'string' ? text.split(/\{([^{}]*)\}/) : []
   const literals = pieces.filter((_piece, index) => index % 2 === 0)
-  if (pieces.length < 3 || /[{}]/.test(literals.join(''))) {
+  if (typeof text !== 'string' || pieces.length < 3 || /[{}]/.test(literals.join(''))) {
     throw configError("template() needs text with a path in braces, such as 'org:{params:org}:write'")
   }
   const paths = pieces.filter((_piece, index) => index % 2 === 1).map(compilePath)
-  const marks = listMarks(literals, text as string)
-  const readValues = (facts: Facts): ReturnType<typeof toText>[] => paths.map((path) => toText(path.read(facts)))
-  const isSafe = (value: unknown): boolean =>
-    typeof value === 'string' && !/\s/.test(value) && !marks.some((mark) => value.includes(mark))
-  const mayGive = (name: string): boolean => name.startsWith(literals[0] ?? '') && name.endsWith(literals.at(-1) ?? '')
-  return {
-    words: text as string,
-    paths,
-    fill(facts) {
-      const values = readValues(facts)
-      if (values.some((value) => value === null || value === '')) return null
-      return values.every(isSafe) ? String.raw({ raw: literals }, ...values) : UNREAD
-    },
-    respells(held, facts) {
-      if (paths.some((path) => path.read(facts) instanceof Uint8Array)) return mayGive(held)
-      const values = readValues(facts) as string[]
-      const plain = String.raw({ raw: literals }, ...values.map(plainSpelling))
-      return values.some((value) => hexIdOf(value) !== undefined) ? blur(held) === blur(plain) : held === plain
-    },
-    mayGive
-  }
+  return { text, literals, paths, marks: listMarks(literals, text) }
 }
 
-/** The punctuation beside the placeholders, which is all that says where a value ends. */
 function listMarks(literals: readonly string[], text: string): string[] {
   return literals.flatMap((literal, index) => {
     const characters = [...literal]
@@ -63,6 +31,26 @@ function listMarks(literals: readonly string[], text: string): string[] {
   })
 }
 
-function blur(name: string): string {
-  return name.toLowerCase().replaceAll('-', '')
+/** The name; null if a value is missing, and UNREAD if one could reach into another name. */
+export function fillTemplate({ literals, paths, marks }: NameTemplate, facts: Facts): string | null | typeof UNREAD {
+  const values = paths.map((path) => toText(readPath(path, facts)))
+  if (values.some((value) => value === null || value === '')) return null
+  const isSafe = (value: unknown): boolean =>
+    typeof value === 'string' && !/\s/.test(value) && !marks.some((mark) => value.includes(mark))
+  return values.every(isSafe) ? String.raw({ raw: literals }, ...values) : UNREAD
+}
+
+/** Whether `held` may be the filled-in name, but for the spelling of an id in it. */
+export function mayBeSameName(template: NameTemplate, facts: Facts, held: string): boolean {
+  const values = template.paths.map((path) => readPath(path, facts))
+  if (values.some((value) => value instanceof Uint8Array)) return mayGive(template, held)
+  const texts = values.map(toText) as string[]
+  const plain = String.raw({ raw: template.literals }, ...texts.map(plainSpelling))
+  const blur = (name: string): string => name.toLowerCase().replaceAll('-', '')
+  return texts.some((text) => hexIdOf(text) !== undefined) ? blur(held) === blur(plain) : held === plain
+}
+
+/** Whether some values could give this name. */
+export function mayGive({ literals }: NameTemplate, name: string): boolean {
+  return name.startsWith(literals[0] ?? '') && name.endsWith(literals.at(-1) ?? '')
 }

@@ -1,6 +1,6 @@
 import { plainSpelling } from '../../common/spellings.js'
 import { readIdentifier } from '../../tokens/index.js'
-import { UNREAD } from './read-field.js'
+import { UNREAD } from '../facts.js'
 
 const LIKE_A_ROW_NUMBER = /^[1-9]\d{0,14}$/
 

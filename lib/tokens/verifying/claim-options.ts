@@ -1,4 +1,4 @@
-import { compileMatcher } from '../../common/claim-matcher.js'
+import { matchClaims, readExpected } from '../../common/claim-matcher.js'
 import { configError } from '../../common/errors.js'
 import { isPlainObject } from '../../common/options.js'
 import { invalidToken, missingClaim } from '../errors.js'
@@ -9,9 +9,9 @@ export type ClaimsCheck = (claims: object) => void
 /** Reads a provider's `claims`, which a token must have all of. */
 export function readRequiredClaims(value: unknown, provider: string): ClaimsCheck[] {
   return readEntries(value, `${provider}.claims`).map(([name, expected]) => {
-    const match = compileMatcher({ [name]: expected }, provider)
+    const named = readExpected({ [name]: expected }, provider)
     return (claims) => {
-      if (match(claims) === 'yes') return
+      if (matchClaims(named, claims) === 'pass') return
       throw Object.hasOwn(claims, name)
         ? invalidToken(`has another ${name} claim than is required`)
         : missingClaim(name)
@@ -22,9 +22,9 @@ export function readRequiredClaims(value: unknown, provider: string): ClaimsChec
 /** Reads `refuseClaims`, which a token must clearly have none of. */
 export function readRefusedClaims(value: unknown, option: string): ClaimsCheck[] {
   return readEntries(value, option).map(([name, refused]) => {
-    const match = compileMatcher({ [name]: refused }, option)
+    const named = readExpected({ [name]: refused }, option)
     return (claims) => {
-      if (match(claims) !== 'no') throw invalidToken(`is refused for its ${name} claim`)
+      if (matchClaims(named, claims) !== 'fail') throw invalidToken(`is refused for its ${name} claim`)
     }
   })
 }

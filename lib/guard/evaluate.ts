@@ -1,5 +1,13 @@
+import type { FastifyRequest } from 'fastify'
 import { configError } from '../common/errors.js'
 import { type Fields, isRecord, readFields } from '../common/options.js'
+import { compileRule } from '../rules/compile.js'
+import { decide, findFailures } from '../rules/decide.js'
+import { listReasons } from '../rules/describe.js'
+import { createFacts } from '../rules/facts.js'
+import { type PermissionsOption, readPermissions } from '../rules/permissions.js'
+import { Rows } from '../rules/rows.js'
+import type { RuleInput } from '../rules/rule.js'
 import {
   DEFAULT_LAYOUT,
   readIdentifier,
@@ -8,13 +16,7 @@ import {
   TokenData,
   type TokenOptions
 } from '../tokens/index.js'
-import { compileRule } from './compile.js'
-import { decide, findFailures } from './decide.js'
-import { describe } from './describe.js'
-import { kGiven, kValidated, type LoadingRequest } from './loading.js'
-import { type PermissionsOption, readPermissions } from './permissions.js'
-import type { RuleInput } from './rule.js'
-import { createFacts, PASS } from './tree.js'
+import { beginState } from './request-state.js'
 
 /** A made-up request, by the names that paths use, with the plugin's options that rules go by. */
 export interface Situation extends Pick<TokenOptions, 'scopeClaim' | 'roleClaim' | 'tenantClaim'> {
@@ -71,12 +73,15 @@ export async function evaluate(rule: RuleInput, situation: Situation = {}): Prom
     JSON.parse(JSON.stringify({ ...claims, sub })),
     readLayout(given, '', DEFAULT_LAYOUT)
   )
-  const facts = createFacts(data, makeUpRequest(given, data.token))
-  const allowed = (await decide(tree, facts)) === PASS
-  return { allowed, reasons: allowed ? [] : [...new Set(findFailures(tree, facts).map(describe))] }
+  const request = makeUpRequest(given, data.token)
+  // On the request too, for a callback that asks a resource's `of`.
+  const { rows } = beginState(request, new Rows(request, given.resources as Fields | undefined))
+  const facts = createFacts(data, request, rows)
+  const allowed = (await decide(tree, facts)) === 'pass'
+  return { allowed, reasons: allowed ? [] : listReasons(findFailures(tree, facts)) }
 }
 
-function makeUpRequest(given: Fields, token: Token): LoadingRequest {
+function makeUpRequest(given: Fields, token: Token): FastifyRequest {
   const { url = {}, param = {}, header = {}, params = url, query = param, headers = header, resources = {} } = given
   if (!isRecord(headers) || !isRecord(resources)) throw configError('headers and resources must be objects')
   return {
@@ -86,8 +91,6 @@ function makeUpRequest(given: Fields, token: Token): LoadingRequest {
     body: given.body ?? given.json ?? given.form,
     raw: {},
     token,
-    requireToken: () => token,
-    [kValidated]: true,
-    [kGiven]: resources
-  } as LoadingRequest
+    requireToken: () => token
+  } as FastifyRequest
 }

@@ -2,9 +2,10 @@ import type { FastifyRequest } from 'fastify'
 import { configError } from '../common/errors.js'
 import { readBoolean, readFields, readText } from '../common/options.js'
 import { type AnyRequest, readRequest } from '../common/request.js'
+import type { ResourceDefinition } from '../rules/rows.js'
+import { ResourcePath, Rule } from '../rules/rule.js'
 import type { Token } from '../tokens/index.js'
-import { loadOnce, notFound, type ResourceDefinition } from './loading.js'
-import { ResourcePath, Rule } from './rule.js'
+import { stateOf } from './request-state.js'
 
 type Key<Value> = Value extends readonly unknown[] ? `${number}` : `${Extract<keyof Value, string | number>}`
 
@@ -62,8 +63,9 @@ export function resource<Loaded, Request extends AnyRequest = FastifyRequest>(
     is: (words, test) => new Rule('resource', [definition, words, test]),
     async of(given) {
       const request = readRequest(given, `${name}.of()`)
-      const value = await loadOnce(request, definition, request.token ?? null).promise
-      if (value === null) throw notFound(request, name)
+      const { rows } = stateOf(request)
+      const value = await rows.load(definition, request.token ?? null)
+      if (value === null) throw rows.notFound(name)
       return value as NonNullable<Awaited<Loaded>>
     }
   }

@@ -1,5 +1,6 @@
-import { decide, dryRun } from '../../rules/decide.js'
-import { FAIL, type Facts, PASS, type Tree } from '../../rules/tree.js'
+import { decide } from './decide.js'
+import { dryRun, type Facts } from './facts.js'
+import { asksForScope, type Tree } from './tree.js'
 
 // RFC 6749 section 3.3: anything else could not stand in a header's quoted string.
 const SCOPE_TOKEN = /^[!#-[\]-~]+$/
@@ -17,7 +18,7 @@ const COST = { nothing: 0, newScope: 1, undecidedRule: 1e3, failedRule: 1e6 } as
  * asks for its next token with this list alone. It runs none of the user's functions.
  */
 export function neededScopes(trees: readonly Tree[], facts: Facts): string[] {
-  const { scopes } = dryRun(facts, () => join(trees.map((tree) => easiestWay(tree, facts))))
+  const { scopes } = join(trees.map((tree) => easiestWay(tree, dryRun(facts))))
   return [...new Set(scopes)].filter((scope) => SCOPE_TOKEN.test(scope))
 }
 
@@ -26,15 +27,14 @@ function easiestWay(tree: Tree, facts: Facts): Way {
     const ways = tree.children.map((child) => easiestWay(child, facts))
     return tree.kind === 'allOf' ? join(ways) : ways.reduce((best, way) => (way.cost < best.cost ? way : best))
   }
-  const scope = tree.kind === 'leaf' && tree.scope
   const verdict = decide(tree, facts)
-  if (typeof scope === 'string' && SCOPE_TOKEN.test(scope)) {
-    return { scopes: [scope], cost: verdict === PASS ? COST.nothing : COST.newScope }
+  if (tree.kind === 'grant' && asksForScope(tree) && SCOPE_TOKEN.test(tree.name)) {
+    return { scopes: [tree.name], cost: verdict === 'pass' ? COST.nothing : COST.newScope }
   }
-  if (verdict === FAIL) return { scopes: [], cost: COST.failedRule }
+  if (verdict === 'fail') return { scopes: [], cost: COST.failedRule }
   // A template may stand for any scope that she has.
-  const scopes = scope === true ? facts.verified.scopes : []
-  return { scopes, cost: verdict === PASS ? COST.nothing : COST.undecidedRule }
+  const scopes = tree.kind === 'template' && asksForScope(tree) ? facts.caller.scopes : []
+  return { scopes, cost: verdict === 'pass' ? COST.nothing : COST.undecidedRule }
 }
 
 function join(ways: readonly Way[]): Way {

@@ -1,0 +1,88 @@
+// Each function lets a request through, or throws. It makes a promise only when something that it asks does.
+import type { FastifyRequest } from 'fastify'
+import type { MaybePromise } from '../../common/promises.js'
+import { decide } from '../../rules/decide.js'
+import { createFacts, type Facts } from '../../rules/facts.js'
+import { Reads, type Tree } from '../../rules/tree.js'
+import type { CompiledGuard } from '../guard.js'
+import type { GuardParts } from '../parts.js'
+import { type Authentication, stateOf } from '../request-state.js'
+import { authenticate } from './authenticate.js'
+import { refuse } from './refusal.js'
+
+/**
+ * When a guard is applied. `early` decides what it can and leaves the rest for `applyPending`. `preview` does the same
+ * but leaves nothing, for a hook whose own turn is still to come. `final` is after validation.
+ */
+type Stage = 'early' | 'preview' | 'final'
+
+/** First who is calling, then whether she may. */
+export function applyGuard(
+  parts: GuardParts,
+  request: FastifyRequest,
+  guard: CompiledGuard,
+  stage: Stage
+): MaybePromise<void> {
+  // It refuses nobody, and its event belongs to the hook's own turn.
+  if (stage === 'preview' && guard.ignoreInvalid) return
+  const found = authenticate(parts, request, guard)
+  if (found instanceof Promise) return found.then((late) => authorize(parts, request, late, guard.tree, stage))
+  return authorize(parts, request, found, guard.tree, stage)
+}
+
+export function applyGuards(
+  parts: GuardParts,
+  request: FastifyRequest,
+  guards: readonly CompiledGuard[],
+  stage: Stage
+): MaybePromise<void> {
+  for (const [index, guard] of guards.entries()) {
+    const applied = applyGuard(parts, request, guard, stage)
+    if (applied) return applied.then(() => applyGuards(parts, request, guards.slice(index + 1), stage))
+  }
+}
+
+/** Decides the rules that were left for after validation. */
+export function applyPending(parts: GuardParts, request: FastifyRequest): MaybePromise<void> {
+  const { pending } = stateOf(request)
+  for (let next = pending?.shift(); next !== undefined; next = pending?.shift()) {
+    const applied = applyRule(parts, next.tree, factsFor(request, next.authentication, next.tree))
+    if (applied) return applied.then(() => applyPending(parts, request))
+  }
+}
+
+/** Decides all of `tree`, on the request as it is now. */
+export function applyRule(parts: GuardParts, tree: Tree, facts: Facts): MaybePromise<void> {
+  const start = facts.rows.uses
+  const verdict = decide(tree, facts)
+  if (verdict === 'pass') return
+  if (!(verdict instanceof Promise)) return refuse(parts, tree, facts, start)
+  return verdict.then((late) => (late === 'pass' ? undefined : refuse(parts, tree, facts, start)))
+}
+
+function authorize(
+  parts: GuardParts,
+  request: FastifyRequest,
+  authentication: Authentication | null,
+  tree: Tree | null,
+  stage: Stage
+): MaybePromise<void> {
+  if (authentication === null || tree === null || (stage === 'preview' && parts.settings.reportOnly)) return
+  const facts = factsFor(request, authentication, tree)
+  if (stage === 'final') return applyRule(parts, tree, facts)
+  // Callbacks and rows are put off until the body is there, so this never waits.
+  if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | Reads.body | Reads.functions
+  const verdict = decide(tree, facts)
+  if (verdict === 'fail' || (verdict !== 'pass' && !facts.isDeferred))
+    return refuse(parts, tree, facts, facts.rows.uses)
+  if (stage === 'preview' || tree.reads === 0) return
+  // Even after a pass: a later hook may rewrite what the rule read, and the handler gets the new value.
+  const state = stateOf(request)
+  if (state.pending === undefined) state.pending = [{ tree, authentication }]
+  else state.pending.push({ tree, authentication })
+}
+
+function factsFor(request: FastifyRequest, authentication: Authentication, tree: Tree): Facts {
+  if ((tree.reads & Reads.functions) !== 0) authentication.results ??= new Map()
+  return createFacts(authentication.credential, request, stateOf(request).rows, authentication.results)
+}

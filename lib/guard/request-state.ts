@@ -1,0 +1,98 @@
+import type { FastifyRequest } from 'fastify'
+import type { Results } from '../rules/facts.js'
+import { Rows } from '../rules/rows.js'
+import type { Tree } from '../rules/tree.js'
+import { type Credential, invalidToken } from '../tokens/index.js'
+import type { Lookup, TokenLocation } from './transport/locations.js'
+
+/** One verified token of one request. Guards that look in different places may each find their own. */
+export interface Authentication {
+  readonly credential: Credential
+  readonly lookup: Lookup
+  readonly location: TokenLocation
+  /** What the user's functions gave for this token, so that the route's guards run none twice. */
+  results: Results | undefined
+}
+
+/** All that the plugin knows of one request. */
+export interface RequestState {
+  /** In the order of finding. The first is `request.token`. */
+  readonly authentications: Authentication[]
+  readonly rows: Rows
+  /** The rules that are still to be decided after validation, in the order of their guards. */
+  pending: { readonly tree: Tree; readonly authentication: Authentication }[] | undefined
+  /** From here on the request is as the handler gets it. */
+  isValidated: boolean
+  /** Whether its answer can go out unchecked: it has passed all its guards, or the answer is to an error. */
+  isCleared: boolean
+  /** Whether a hook has answered before the guards had run. That answer now waits for them. */
+  isAnsweredEarly: boolean
+  /** The rules that `reportOnly` has logged. The request goes on, and may meet one guard again. */
+  reportedTrees: Set<Tree> | undefined
+  /** The last `token.refused` event. The request goes on after a refusal that is ignored or caught, and may meet it again. */
+  reportedToken: { readonly raw: unknown; readonly code: string } | undefined
+  /** Whether its answer may hand the token out again. Not after an error, or once a handler has ended that token. */
+  maySlide: boolean
+}
+
+/** Not a decoration: that would miss scopes that exist already, and cost every request a slow loop. */
+const kState = Symbol('gatehouse.state')
+
+export function stateOf(request: FastifyRequest & { [kState]?: RequestState }): RequestState {
+  return request[kState] ?? beginState(request, new Rows(request))
+}
+
+export function beginState(request: FastifyRequest & { [kState]?: RequestState }, rows: Rows): RequestState {
+  request[kState] = {
+    authentications: [],
+    rows,
+    pending: undefined,
+    isValidated: false,
+    isCleared: false,
+    isAnsweredEarly: false,
+    reportedTrees: undefined,
+    reportedToken: undefined,
+    maySlide: true
+  }
+  return request[kState]
+}
+
+export function markValidated(state: RequestState): void {
+  state.isValidated = true
+  state.rows.markValidated()
+}
+
+export function firstAuthentication(request: FastifyRequest): Authentication | null {
+  return stateOf(request).authentications[0] ?? null
+}
+
+export function findAuthentication(
+  request: FastifyRequest,
+  matches: (authentication: Authentication) => boolean
+): Authentication | null {
+  return stateOf(request).authentications.find(matches) ?? null
+}
+
+export function recordAuthentication(
+  request: FastifyRequest,
+  credential: Credential,
+  lookup: Lookup,
+  location: TokenLocation
+): Authentication {
+  const { authentications } = stateOf(request)
+  for (const known of authentications) {
+    if (known.credential.raw === credential.raw) return known
+    assertOneCaller(known.credential, credential)
+  }
+  const authentication = { credential, lookup, location, results: undefined }
+  authentications.push(authentication)
+  return authentication
+}
+
+/** The handler sees one caller, so every rule must have seen that same caller. */
+export function assertOneCaller(first: Credential, other: Credential): void {
+  // Not `subject`, which is null for every id past 2^53.
+  if (first.owner !== other.owner || first.namespace !== other.namespace) {
+    throw invalidToken('is not of the same subject as another token in the request')
+  }
+}

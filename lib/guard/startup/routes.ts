@@ -1,0 +1,59 @@
+import type { FastifyInstance } from 'fastify'
+import { type KeptRoute, listKeptRoutes, type RouteConfig } from '../../fastify-internals/kept-routes.js'
+import { listNotFoundHandlers, onNotFoundHandler } from '../../fastify-internals/not-found-handlers.js'
+import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
+import type { CompiledGuard } from '../guard.js'
+import type { GuardParts } from '../parts.js'
+import { type Catalog, toEntries } from '../report/catalog.js'
+import { type CanHold, PathCheck } from './paths.js'
+import { assertUnguardedOutside, assertWellPlaced } from './placement.js'
+import { wireRoute } from './wiring.js'
+
+/** Meets each route twice: it is checked when it is declared, and checked again and wired when the app is ready. */
+export function prepareRoutes(
+  app: FastifyInstance,
+  parts: GuardParts,
+  hooks: ProtectHooks,
+  catalog: Catalog,
+  canHold: CanHold
+): void {
+  const { policies } = parts
+  const paths = new PathCheck(canHold)
+
+  /** Throws from the declaration itself, so that the error's stack shows the route. */
+  function declare(options: Readonly<Record<string, unknown>>, config: RouteConfig): CompiledGuard[] {
+    assertWellPlaced(options, config, hooks)
+    const ownHooks = hooks.guardsAmong(options, GUARDING_HOOKS)
+    paths.noteOwnHooks(config, ownHooks)
+    return [policies.guardFor(config) ?? [], ownHooks].flat()
+  }
+
+  /** The route's guards; null if it belongs to another registration of the plugin. */
+  function complete(route: KeptRoute): CompiledGuard[] | null {
+    if (route.server.guard !== app.guard) {
+      assertUnguardedOutside(app, route, hooks)
+      return route.server.hasDecorator('guard') ? null : []
+    }
+    assertWellPlaced(route, route.config, hooks)
+    const guards = wireRoute(route, parts, hooks, canHold)
+    paths.check(route, guards)
+    return guards
+  }
+
+  app.addHook('onRoute', (route) => {
+    const config: RouteConfig = { ...route.config, method: route.method, url: route.url }
+    catalog.add(toEntries(config, route.constraints, declare({ ...route }, config), policies.isDeclaredPublic(config)))
+  })
+  onNotFoundHandler(app, (options) => declare(options, { ...(options.config as object | undefined) }))
+  app.addHook('onReady', async () => {
+    const entries = [...listKeptRoutes(app)].flatMap(([route, constraints]) => {
+      const guards = complete(route)
+      return guards === null
+        ? []
+        : toEntries(route.config, constraints, guards, policies.isDeclaredPublic(route.config))
+    })
+    for (const handler of listNotFoundHandlers(app)) complete(handler)
+    for (const warning of paths.finish()) app.log.warn(`fastify-gatehouse: ${warning}`)
+    catalog.complete(entries)
+  })
+}

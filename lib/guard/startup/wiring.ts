@@ -1,0 +1,34 @@
+import { isPlainObject } from '../../common/options.js'
+import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
+import { guardEarlyAnswers } from '../enforce/early-answers.js'
+import { schemaOf } from '../enforce/policies.js'
+import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
+import type { CompiledGuard } from '../guard.js'
+import type { GuardParts } from '../parts.js'
+import { QUERY_PARAMETER } from '../transport/locations.js'
+import { redactQueryToken } from '../transport/redaction.js'
+import { keepFromSharedCaches } from '../transport/shared-caches.js'
+import type { CanHold } from './paths.js'
+
+/** Completes the policy of a ready route, and adds the hooks that only some routes need. Gives all its guards. */
+export function wireRoute(route: KeptRoute, parts: GuardParts, hooks: ProtectHooks, canHold: CanHold): CompiledGuard[] {
+  const { policies, settings } = parts
+  if (settings.locationsInUse.has('query')) redactQueryToken(route)
+  const policy = policies.policyFor(route.config, route.schema)
+  if (policy.isAlwaysPublic) return []
+  const guards = [policy.guard ?? [], hooks.guardsAmong(route, GUARDING_HOOKS)].flat()
+  policy.earlyHooks = hooks.guardsAmong(route, ['onRequest', 'preValidation'])
+  policy.lateHooks = hooks.guardsAmong(route, ['preValidation', 'preHandler'])
+  policy.hidesQueryToken =
+    [settings, ...guards].some(({ lookup }) => lookup.from.includes('query')) && mayRefuseQueryToken(route, canHold)
+  guardEarlyAnswers(route, guards, parts)
+  keepFromSharedCaches(route, settings)
+  return guards
+}
+
+function mayRefuseQueryToken(route: KeptRoute, canHold: CanHold): boolean {
+  const schema = schemaOf(route.schema, 'query')
+  if (schema === undefined) return false
+  // Another library's schema, such as Zod's, cannot be looked into.
+  return !(isPlainObject(schema) && canHold(schema, [QUERY_PARAMETER], { scope: route.server, part: 'query' }))
+}

@@ -1,0 +1,51 @@
+import type { FastifyRequest } from 'fastify'
+import type { TokenData } from '../tokens/index.js'
+import type { Rows } from './rows.js'
+
+/** No value that a rule can compare, which leaves the rule undecided. */
+export const UNREAD = Symbol('unread')
+
+/** What rules read of a token. */
+export type CallerFacts = Pick<
+  TokenData,
+  'token' | 'subject' | 'claims' | 'scopes' | 'roles' | 'layout' | 'mayHideScope' | 'mayHideRole'
+>
+
+/** What each of the user's functions gave. */
+export type Results = Map<unknown, unknown>
+
+/** All that one decision goes by. */
+export interface Facts {
+  readonly caller: CallerFacts
+  readonly request: FastifyRequest
+  readonly rows: Rows
+  /** The parts of the request that validation may still change, as `Reads`. A rule that reads one is put off. */
+  changeable: number
+  /** Set when a rule was put off. */
+  isDeferred: boolean
+  /** While set, no function of the user's is started and nothing is loaded. */
+  isDryRun: boolean
+  /** Decisions that share these run no function twice. */
+  results: Results | undefined
+  /** Set when the decision has to wait. It settles when the tree can be evaluated further. */
+  resume: (() => Promise<unknown>) | undefined
+}
+
+export function createFacts(caller: CallerFacts, request: FastifyRequest, rows: Rows, results?: Results): Facts {
+  return { caller, request, rows, changeable: 0, isDeferred: false, isDryRun: false, results, resume: undefined }
+}
+
+/** Calls one of the user's functions, unless it has been called already. */
+export function callOnce(facts: Facts, key: unknown, call: () => unknown): unknown {
+  facts.results ??= new Map()
+  if (!facts.results.has(key)) {
+    if (facts.isDryRun) return UNREAD
+    facts.results.set(key, call())
+  }
+  return facts.results.get(key)
+}
+
+/** The same facts, but only what is known: a function that has not run and a row that is not loaded are undecided. */
+export function dryRun(facts: Facts): Facts {
+  return { ...facts, isDryRun: true }
+}

@@ -1,0 +1,62 @@
+import { matchClaims } from '../../common/claim-matcher.js'
+import { isThenable } from '../../common/promises.js'
+import { type Verdict, verdictOf } from '../../common/verdict.js'
+import { toMilliseconds, unixSeconds } from '../../tokens/index.js'
+import { callOnce, type Facts } from '../facts.js'
+import { readPath } from '../paths/read.js'
+import type { Leaf } from '../tree.js'
+import { testGrant, testTemplate } from './grants.js'
+import { testMember } from './tenants.js'
+import { testEqual, testIncludes } from './values.js'
+
+// An `auth_time` further ahead than any clock drifts, one in milliseconds say, would be fresh for good.
+const CLOCK_DRIFT_SECONDS = 60
+
+/** The verdict on one condition, with the rows that are loaded. */
+export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
+  switch (leaf.kind) {
+    case 'grant':
+      return testGrant(leaf, facts)
+    case 'equal':
+      return testEqual(leaf, facts)
+    case 'template':
+      return testTemplate(leaf, facts)
+    case 'member':
+      return testMember(leaf, facts)
+    case 'includes':
+      return testIncludes(leaf, facts)
+    case 'claims':
+      return matchClaims(leaf.expected, facts.caller.claims)
+    case 'fresh':
+      return testFresh(leaf.seconds, facts.caller.claims)
+    case 'callback': {
+      const { test } = leaf
+      return askOnce(facts, test, () => test(facts.caller.token, facts.request))
+    }
+    case 'rowTest': {
+      const { test, row, rule } = leaf
+      return askOnce(facts, rule, () => test(readPath(row, facts), facts.caller.token, facts.request))
+    }
+  }
+}
+
+function testFresh(seconds: number, { auth_time: authTime, fresh }: Facts['caller']['claims']): Verdict {
+  // flask-jwt-extended writes true, false, or the time until which the token is fresh.
+  if (authTime === undefined) {
+    return verdictOf(typeof fresh === 'number' ? Date.now() <= toMilliseconds(fresh) : fresh === true)
+  }
+  if (typeof authTime !== 'number') return 'undecided'
+  const age = unixSeconds() - authTime
+  return age < -CLOCK_DRIFT_SECONDS ? 'undecided' : verdictOf(age <= seconds)
+}
+
+/** The verdict of one of the user's functions, which may be async. */
+function askOnce(facts: Facts, key: unknown, ask: () => unknown): Verdict | 'waiting' {
+  const result = callOnce(facts, key, ask)
+  if (isThenable(result)) {
+    facts.resume = async () => facts.results?.set(key, await result)
+    return 'waiting'
+  }
+  // A row or a count is no pass, but neither may `noneOf` take it for a "no".
+  return result && result !== true ? 'undecided' : verdictOf(result === true)
+}

@@ -1,0 +1,100 @@
+import { isDeepStrictEqual } from 'node:util'
+import type { FastifyRequest } from 'fastify'
+import { GatehouseError } from '../common/errors.js'
+import type { Token } from '../tokens/index.js'
+
+export interface ResourceDefinition {
+  readonly name: string
+  readonly load: (request: FastifyRequest, token: Token | null) => unknown
+  readonly hide: boolean
+}
+
+interface Loading {
+  readonly promise: Promise<unknown>
+  /** Undefined until it has loaded, and null where there is none. */
+  value: unknown
+  /** When it was last asked for, by `uses`. */
+  lastUse: number
+  /** What the loader saw, if validation was still to come. */
+  readonly earlyInput: unknown
+  /** Whether the loader was given no token. */
+  readonly isAnonymous: boolean
+}
+
+/** The resources of one request. Each is loaded once, for rules and the handler alike. */
+export class Rows {
+  /** How often a row has been asked for. It marks the start of a decision, for `findUnseen`. */
+  uses = 0
+  readonly #request: FastifyRequest
+  readonly #given: Readonly<Record<string, unknown>> | undefined
+  #loadings: Map<ResourceDefinition, Loading> | undefined
+  #isValidated = false
+
+  /** `given` has values by name, in place of the loaders. */
+  constructor(request: FastifyRequest, given?: Readonly<Record<string, unknown>>) {
+    this.#request = request
+    this.#given = given
+  }
+
+  /** The row; null where there is none, and undefined until it has loaded. */
+  find(resource: ResourceDefinition): unknown {
+    return this.#use(resource)?.value
+  }
+
+  /** Calls the loader, unless this request has called it already. */
+  load(resource: ResourceDefinition, token: Token | null): Promise<unknown> {
+    const known = this.#use(resource)
+    if (known !== undefined) return known.promise
+    const [request, given = {}] = [this.#request, this.#given]
+    const loading: Loading = {
+      earlyInput: this.#isValidated ? undefined : inputOf(request),
+      isAnonymous: token === null,
+      value: undefined,
+      lastUse: ++this.uses,
+      // A tick later, so that a loader which asks for other resources finds this one noted before them.
+      promise: Promise.resolve().then(async () => {
+        const value = Object.hasOwn(given, resource.name) ? given[resource.name] : resource.load(request, token)
+        loading.value = (await value) ?? null
+        return loading.value
+      })
+    }
+    this.#loadings ??= new Map()
+    this.#loadings.set(resource, loading)
+    return loading.promise
+  }
+
+  /** From here on the request is as the handler gets it. A row that was found by other values may be another row. */
+  markValidated(): void {
+    this.#isValidated = true
+    this.#loadings?.forEach(({ earlyInput }, resource, loadings) => {
+      if (earlyInput !== undefined && !isDeepStrictEqual(earlyInput, inputOf(this.#request))) loadings.delete(resource)
+    })
+  }
+
+  /** The first resource, of those asked for since `uses` was `start`, that is missing or that must seem so. */
+  findUnseen(start: number): { name: string; exists: boolean } | undefined {
+    for (const [{ name, hide }, { value, lastUse }] of this.#loadings ?? []) {
+      if (lastUse > start && (value === null || (hide && value !== undefined))) return { name, exists: value !== null }
+    }
+    return undefined
+  }
+
+  notFound(name: string): GatehouseError {
+    // "No such task" would show that its hidden project exists.
+    const hides = [...(this.#loadings?.keys() ?? [])].some(({ hide }) => hide)
+    return new GatehouseError('GATEHOUSE_NOT_FOUND', hides ? 'There is nothing here' : `There is no such ${name}`)
+  }
+
+  #use(resource: ResourceDefinition): Loading | undefined {
+    const loading = this.#loadings?.get(resource)
+    // What it found for nobody may be another row than the caller's, once `enforce` or a later guard has her token.
+    if (loading === undefined || (loading.isAnonymous && this.#request.token)) return undefined
+    loading.lastUse = ++this.uses
+    return loading
+  }
+}
+
+function inputOf({ params, query, headers, body, token }: FastifyRequest): unknown {
+  // Validation changes a body in place and at any depth, so a body never counts as the same.
+  return [{ ...(params as object) }, { ...(query as object) }, { ...headers }, body && Symbol(), token?.raw]
+}

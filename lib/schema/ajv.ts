@@ -11,6 +11,7 @@ import { Duplicates } from './keywords/duplicates.js'
 import { withSafeEquality } from './keywords/equality.js'
 import { anyOfKeyword } from './request/any-of.js'
 import { nodeKeyword } from './request/keyword.js'
+import { Recursion } from './request/recursion.js'
 import { specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
@@ -41,6 +42,7 @@ type Mode = keyof typeof MODES
 export class AjvPool {
   readonly options: Dictionary
   readonly duplicates = new Duplicates()
+  readonly recursion = new Recursion()
   readonly #settings: AjvSettings
   readonly #instances = new Map<Mode, AjvCompiler.Ajv>()
   readonly #compiled = new Map<string, ValidateFunction>()

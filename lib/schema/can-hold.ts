@@ -1,7 +1,7 @@
 import { isPlainObject } from '../common/options.js'
 import { fieldsOf } from './fields.js'
 import { baseWithin, indexSchemas, type Located, SchemaGraph } from './refs.js'
-import { callbacksOf, rulesOf, specOf } from './spec.js'
+import { callbacksOf, isLeaf, rulesOf, specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
 interface RouteContext {
@@ -37,14 +37,13 @@ export function canHold(schema: unknown, pointer: readonly string[], context: Ro
     const arrives = (key: string): boolean => path !== pointer || (context.sent?.includes(key) ?? true)
     if (schema === undefined || schema === true || above.includes(schema)) return arrives(name) ? 'open' : 'never'
     const spec = specOf(schema)
-    if (!isPlainObject(schema) || (spec && (callbacksOf(spec).length > 0 || (spec.custom && !spec.checks))))
-      return 'declared'
+    if (!isPlainObject(schema) || (spec && (callbacksOf(spec).length > 0 || spec.kind === 'custom'))) return 'declared'
     const [rules, base] = [rulesOf(schema), baseWithin(located)]
     const member = (one: unknown): Verdict => search({ schema: one, base }, path, [...above, schema])
     const child = (one: unknown): Verdict =>
       search({ schema: one, base }, rest, []) === 'never' ? 'never' : 'declared'
     const own = (): Verdict => {
-      const types = [rules.type ?? (spec?.write && !spec.checks ? [] : ['object', 'array'])].flat()
+      const types = [rules.type ?? (spec && isLeaf(spec) && spec.kind !== 'check' ? [] : ['object', 'array'])].flat()
       if (types.includes('array') && /^(\d+|length)$/.test(name)) {
         return isPlainObject(rules.items) && name !== 'length' && types.length === 1 ? child(rules.items) : 'declared'
       }
@@ -58,7 +57,7 @@ export function canHold(schema: unknown, pointer: readonly string[], context: Ro
           : 'never'
       if (!arrives(name)) return 'never'
       if (rules.patternProperties || isPlainObject(rules.additionalProperties)) return 'declared'
-      return rules.additionalProperties === false || spec?.fields ? 'never' : 'open'
+      return rules.additionalProperties === false || spec?.kind === 'object' ? 'never' : 'open'
     }
     const choices = [rules.anyOf, rules.oneOf].filter(Array.isArray).map((list) => list.map(member))
     const conditional = [rules.then, rules.else, ...Object.values(rules.dependencies ?? {})].filter(isPlainObject)

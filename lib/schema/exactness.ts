@@ -1,8 +1,8 @@
 import { isPlainObject } from '../common/options.js'
 import { fromSegment } from './issues.js'
 import { keywordsIn } from './keywords/ajv-keywords.js'
-import { mapSubschemas } from './refs.js'
-import { rulesOf, type Spec, specOf } from './spec.js'
+import { subschemasOf } from './refs.js'
+import { isLeaf, rulesOf, type Spec, specOf } from './spec.js'
 import { type Dictionary, omit } from './values.js'
 
 /** Gives what a `$ref` of the document leads to, and any other schema as it is. */
@@ -52,21 +52,19 @@ function takesMore(given: unknown, resolve: Resolve, seen: Set<unknown>): boolea
   if (!isPlainObject(given) || seen.has(given)) return false
   seen.add(given)
   const spec = specOf(given)
-  let found = keywordsIn(given).length > 0 || (spec !== undefined && hidesChecks(given, spec))
-  mapSubschemas(given, (subschema) => {
-    found ||= takesMore(subschema, resolve, seen)
-  })
-  return found || takesMore(resolve(given), resolve, seen)
+  if (keywordsIn(given).length > 0 || (spec && hidesChecks(given, spec))) return true
+  return [...subschemasOf(given), resolve(given)].some((one) => takesMore(one, resolve, seen))
 }
 
-function hidesChecks(schema: Dictionary, { builder, options, json, custom, checks, write }: Spec): boolean {
+function hidesChecks(schema: Dictionary, spec: Spec): boolean {
+  const { kind, options, json, checks } = spec
   // Many readers of a document do not enforce a format.
-  if (custom || checks || options.trim || 'format' in json) return true
-  if (builder === 's.regex') return !('pattern' in json)
+  if (kind === 'custom' || checks || options.trim || 'format' in json) return true
+  if (kind === 'pattern') return !('pattern' in json)
   // A missing list is read as an empty one, and a default is checked like a sent value.
   if (options.default !== undefined || (options.nullable && json.minItems)) return true
   // A choice that asks a function has no keywords, and an allOf leaves out members that only check.
-  if (write) return Object.keys(json).length === 0
+  if (isLeaf(spec)) return Object.keys(json).length === 0
   const { allOf = [] } = rulesOf(schema) as { allOf?: unknown[] }
   return allOf.some((member) => specOf(member)?.checks)
 }

@@ -3,6 +3,9 @@ import { isRecord } from '../common/options.js'
 import { type Field, fillsIn, specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
+/** The object that fields are read from. */
+export type Holder = { isHeaderMap: boolean }
+
 export const OBJECT_KEYWORDS = ['properties', 'patternProperties', 'additionalProperties']
 
 export function describesObject(rules: Dictionary): boolean {
@@ -13,7 +16,9 @@ export function typesOf(rules: Dictionary): unknown[] {
   return [rules.type ?? []].flat()
 }
 
-export function toField(name: string, schema: unknown, optional: boolean): Field {
+export type Declared = Pick<Field, 'name' | 'schema' | 'optional'>
+
+export function toField({ name, schema, optional }: Declared): Field {
   const spec = specOf(schema)
   return { name, key: spec?.options.key ?? name, schema, optional, staysAbsent: spec?.staysAbsent === true }
 }
@@ -23,13 +28,17 @@ export function fieldsOf(schema: Dictionary): readonly Field[] {
   const spec = specOf(schema)
   if (spec) return spec.fields ?? []
   const entries = Object.entries(isRecord(schema.properties) ? schema.properties : {})
-  return entries.map(([name, field]) => toField(name, field, !requiredOf(schema).includes(name)))
+  return entries.map(([name, field]) => toField({ name, schema: field, optional: !requiredOf(schema).includes(name) }))
+}
+
+/** The map of headers has its keys in lower case. */
+export function keyIn({ isHeaderMap }: Holder, key: string): string {
+  return isHeaderMap ? key.toLowerCase() : key
 }
 
 /** The names of the fields that have another on the wire. */
-export function renamedIn(fields: readonly Field[], ignoresCase: boolean): string[] {
-  const fold = (text: string): string => (ignoresCase ? text.toLowerCase() : text)
-  return fields.filter(({ name, key }) => fold(name) !== fold(key)).map(({ name }) => name)
+export function renamedIn(holder: Holder, fields: readonly Field[]): string[] {
+  return fields.filter(({ name, key }) => keyIn(holder, name) !== keyIn(holder, key)).map(({ name }) => name)
 }
 
 export function requiredOf({ required }: Dictionary): string[] {

@@ -87,7 +87,9 @@ function withWireNames(schema: Dictionary, { resolve }: Context): Dictionary {
     return schema
   // TypeBox lists every field as required when it copies one of our objects.
   const listed = requiredOf(own ? own.json : schema)
-  const fields = Object.entries(properties).map(([name, field]) => toField(name, field, !listed.includes(name)))
+  const fields = Object.entries(properties).map(([name, field]) =>
+    toField({ name, schema: field, optional: !listed.includes(name) })
+  )
   const required = [
     ...fields.filter((field) => !field.optional && !fillsIn(resolve(field.schema))).map((field) => field.key),
     ...listed.filter((name) => !Object.hasOwn(properties, name))

@@ -40,6 +40,12 @@ export function mapSubschemas(schema: Dictionary, change: (subschema: Dictionary
   })
 }
 
+export function subschemasOf(schema: Dictionary): Dictionary[] {
+  const found: Dictionary[] = []
+  mapSubschemas(schema, (subschema) => found.push(subschema))
+  return found
+}
+
 function resolveUri(reference: string, base: string): string {
   return (URL.canParse(reference, base) ? new URL(reference, base).href : reference).replace(/#\/?$/, '')
 }
@@ -59,7 +65,7 @@ export function indexSchemas(schemas: readonly unknown[]): SchemaIndex {
     const uri = typeof schema.$id === 'string' ? resolveUri(schema.$id, base) : undefined
     if (uri !== undefined && (base === ORIGIN || !index.has(uri))) index.set(uri, { schema, base })
     const inner = baseWithin({ schema, base })
-    mapSubschemas(schema, (subschema) => visit(subschema, inner))
+    for (const subschema of subschemasOf(schema)) visit(subschema, inner)
   }
   for (const schema of schemas) visit(schema, ORIGIN)
   return index
@@ -132,11 +138,8 @@ export class SchemaGraph {
     seen.add(schema)
     const base = baseWithin(located)
     const target = typeof schema.$ref === 'string' ? this.find(schema.$ref, base) : undefined
-    let found = target !== undefined && this.some(test, target, seen)
-    mapSubschemas(omit(rulesOf(schema), DEFINITIONS), (subschema) => {
-      found ||= this.some(test, { schema: subschema, base }, seen)
-    })
-    return found
+    if (target && this.some(test, target, seen)) return true
+    return subschemasOf(omit(rulesOf(schema), DEFINITIONS)).some((one) => this.some(test, { schema: one, base }, seen))
   }
 
   /** Plain schemas as one document, which a compiler can take without knowing any other. */

@@ -36,16 +36,29 @@ export interface Field {
  */
 export type Fit = 'loose' | 'type' | 'exact'
 
+/** How a value arrives. */
+export type Source = 'json' | 'text' | 'headers'
+
+/** Gives back as it is a value that it cannot read, or else a `Refusal`. */
+export type Reader = (value: unknown) => unknown
+
+/** The kinds of schema that have no other in them. */
+const LEAVES = ['scalar', 'pattern', 'literals', 'custom', 'check'] as const
+
 /** All that a builder knows about its schema. */
 export interface Spec {
+  kind: (typeof LEAVES)[number] | 'array' | 'object' | 'allOf' | 'anyOf' | 'noneOf'
+  /** How messages name it. */
   builder: string
   options: CommonOptions
   /** The keywords that users and OpenAPI see, before the common options are applied. */
   json: Dictionary
   /** The keywords that Ajv enforces, if they are others. */
   rules?: Dictionary
-  /** Reads what was sent, before any check. `text` is whether it came in a query or the like. */
-  reader?(text: boolean): ((value: unknown) => unknown) | undefined
+  /** Reads what was sent in JSON, before any check. */
+  fromJson?: Reader | undefined
+  /** The same for a query, a form or the like. */
+  fromText?: Reader | undefined
   /** A check that JSON Schema has no keyword for. */
   assert?: Assertion | undefined
   /** Our words for a value that Ajv has refused. */
@@ -74,6 +87,10 @@ export interface Spec {
 export function specOf(schema: unknown): Spec | undefined {
   const holder = isRecord(schema) ? schema[KEYWORD] : undefined
   return typeof holder === 'function' ? holder() : undefined
+}
+
+export function isLeaf({ kind }: Spec): boolean {
+  return LEAVES.some((leaf) => leaf === kind)
 }
 
 /** The keywords that are enforced. */

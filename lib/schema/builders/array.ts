@@ -14,5 +14,6 @@ export function array<const Item extends TSchema, const O extends ArrayOptions<S
   assertSchema('s.array: the item', item)
   const checked = readOptions('s.array', options, LENGTHS)
   const bounds = boundKeywords('s.array', checked, { minLength: 'minItems', maxLength: 'maxItems' })
-  return build({ builder: 's.array', options: checked, json: { type: 'array', items: item, ...bounds } })
+  const json = { type: 'array', items: item, ...bounds }
+  return build({ kind: 'array', builder: 's.array', options: checked, json })
 }

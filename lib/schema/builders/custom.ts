@@ -59,16 +59,15 @@ function customSpec(types: readonly JsonType[], fn: Callback, given?: unknown): 
   const fits = (value: unknown): boolean => types.length === 0 || types.some((type) => TESTS[type](value))
   const refusal = refuse('type', `must be of type ${types.join(' or ')}`, { type: types.join() })
   const assert: Assertion = (value) => (fits(value) ? undefined : refusal)
-  const fromText = (value: unknown): unknown =>
-    [value, numberFromText(value), booleanFromText(value), [value]].find(fits) ?? value
   return {
+    kind: 'custom',
     builder: 's.custom',
     options: readOptions('s.custom', given),
     json: {
       ...(types.length > 0 && { type: types.length === 1 ? types[0] : [...types] }),
       ...(types.includes('array') && { items: {} })
     },
-    reader: (text) => (text ? fromText : undefined),
+    fromText: (value) => [value, numberFromText(value), booleanFromText(value), [value]].find(fits) ?? value,
     assert,
     explain: assert,
     custom: fn,
@@ -90,6 +89,7 @@ export function check<Value = unknown, const O extends SchemaOptions<Value> = No
 ): Built<Value, O, unknown> {
   if (typeof fn !== 'function') throw configError('s.check: the first argument must be a function')
   return build({
+    kind: 'check',
     builder: 's.check',
     options: readOptions('s.check', options),
     json: {},

@@ -1,4 +1,4 @@
-import { parseMoment } from '../keywords/calendar.js'
+import { type DateFault, parseMoment } from '../keywords/calendar.js'
 import { compileDate, DAYS, MOMENTS, type Precision, parseOwn, refuseDate } from '../keywords/dates.js'
 import { readMoment } from '../response/moments.js'
 import type { Spec } from '../spec.js'
@@ -28,15 +28,16 @@ function dateSpec(builder: string, precision: Precision, given: unknown): Spec {
   const bounds = Object.entries(options).filter(([name]) => name in RANGE)
   const rules = { [keyword]: bounds.length === 0 || Object.fromEntries(bounds) }
   compileDate(rules[keyword], builder, precision)
+  const toDate = (time: number | DateFault): unknown =>
+    typeof time === 'number' ? new Date(time) : refuseDate(time, precision)
   return {
+    kind: 'scalar',
     builder,
     options,
     json: { type: 'string', format, ...rules },
     rules,
-    reader: (text) => (value) => {
-      const time = parse(text ? trimmed(value) : value, text)
-      return typeof time === 'number' ? new Date(time) : refuseDate(time, precision)
-    },
+    fromJson: (value) => toDate(parse(value)),
+    fromText: (value) => toDate(parse(trimmed(value), 'text')),
     readOwn: readMoment,
     write(given, fit) {
       const value = readMoment(given)
@@ -44,7 +45,7 @@ function dateSpec(builder: string, precision: Precision, given: unknown): Spec {
       const time = parseOwn(precision === DAYS && fit !== 'exact' ? asLocalDay(value) : value, precision)
       if (typeof time !== 'number') return refuseDate(time, precision)
       // In a choice of a date and a date-time, the time of day must not be lost.
-      const losesTime = fit === 'exact' && parseMoment(value, false) !== time && value !== show(time)
+      const losesTime = fit === 'exact' && parseMoment(value) !== time && value !== show(time)
       return losesTime ? refuseDate('form', precision) : `"${show(time)}"`
     }
   }

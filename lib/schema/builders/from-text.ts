@@ -1,3 +1,4 @@
+import type { Source } from '../spec.js'
 import { type Dictionary, get } from '../values.js'
 
 /** A key as `qs`, jQuery and PHP write it for a list. */
@@ -62,8 +63,8 @@ export function takeList(
 }
 
 /** One value is a list of one. A header has its items between commas (RFC 9110 section 5.6.1). */
-export function listFromText(value: unknown, isHeader: boolean): unknown {
+export function listFromText(value: unknown, source: Source): unknown {
   if (value === null || Array.isArray(value)) return value
-  if (!isHeader || typeof value !== 'string') return [value]
+  if (source !== 'headers' || typeof value !== 'string') return [value]
   return (value.match(LIST_ITEM) ?? []).map((item) => item.trim()).filter(Boolean)
 }

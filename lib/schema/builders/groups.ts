@@ -56,6 +56,7 @@ export function allOf<const Members extends readonly Member[], const O extends G
   const hasFields = schemas.some((schema) => 'properties' in schema)
   const shown = hasFields ? shaping : schemas.filter((schema) => specOf(schema)?.checks !== 'result')
   return build({
+    kind: 'allOf',
     builder: 's.allOf',
     options: readOptions('s.allOf', options),
     json: shown.length > 0 ? { allOf: shown } : {},
@@ -71,6 +72,7 @@ export function noneOf<const O extends SchemaOptions = None>(
 ): Built<unknown, O> {
   const schemas = toSchemas('s.noneOf', members)
   return build({
+    kind: 'noneOf',
     builder: 's.noneOf',
     options: readOptions('s.noneOf', options),
     json: onlyChecks(schemas) ? {} : { not: { anyOf: schemas } },
@@ -83,7 +85,7 @@ export function noneOf<const O extends SchemaOptions = None>(
 function anyOfSpec(builder: string, members: readonly Member[]): Spec {
   const schemas = toSchemas(builder, members)
   if (members.every(isLiteral)) return literalsSpec(builder, [...members])
-  return { builder, options: {}, json: { anyOf: schemas }, rules: { anyOf: schemas }, checks: checkedBy(schemas) }
+  return { kind: 'anyOf', builder, options: {}, json: { anyOf: schemas }, checks: checkedBy(schemas) }
 }
 
 /** A group whose members give no value of their own gives none either. */

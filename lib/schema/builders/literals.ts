@@ -49,14 +49,13 @@ export function literalsSpec(builder: string, source: readonly Literal[] | (() =
   }
   const isFixed = typeof source !== 'function'
   return {
+    kind: 'literals',
     builder,
     options: {},
     json: isFixed ? toJson(source) : {},
     rules: isFixed ? { enum: [...new Set(source)] } : {},
-    reader(text) {
-      if (text) return (value) => find([value, numberFromText(value), booleanFromText(value)])
-      return isFixed ? undefined : (value) => find([value])
-    },
+    fromJson: isFixed ? undefined : (value) => find([value]),
+    fromText: (value) => find([value, numberFromText(value), booleanFromText(value)]),
     explain: () => refuseAll(list()),
     keepsEmpty: isFixed && source.includes(''),
     write(value, fit) {

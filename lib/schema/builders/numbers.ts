@@ -32,10 +32,11 @@ export function bool<const O extends SchemaOptions<boolean> = None>(
 ): Built<boolean, O> {
   const checked = readOptions('s.bool', options)
   return build({
+    kind: 'scalar',
     builder: 's.bool',
     options: checked,
     json: { type: 'boolean' },
-    reader: (text) => (text ? booleanFromText : undefined),
+    fromText: booleanFromText,
     explain: () => refuse('type', 'must be true or false', { type: 'boolean' }),
     write: scalarWriter('boolean', checked, (value) => String(Boolean(booleanFromText(value))))
   })
@@ -50,10 +51,11 @@ function numberSpec(builder: string, type: 'number' | 'integer', given: unknown)
     return refuse('type', `must be ${isWhole ? wanted : 'a number'}`, { type })
   }
   return {
+    kind: 'scalar',
     builder,
     options,
     json: { type, ...boundKeywords(builder, options, { min: 'minimum', max: 'maximum' }) },
-    reader: (text) => (text ? (isWhole ? integerFromText : numberFromText) : undefined),
+    fromText: isWhole ? integerFromText : numberFromText,
     assert: isWhole ? assertType : undefined,
     explain: assertType,
     write: scalarWriter(type, options, (given, round) => {

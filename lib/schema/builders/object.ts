@@ -1,6 +1,6 @@
 import { configError } from '../../common/errors.js'
 import { isPlainObject } from '../../common/options.js'
-import { assertDistinct, fieldsOf, isRequired, requiredOf, toField } from '../fields.js'
+import { assertDistinct, type Declared, fieldsOf, isRequired, requiredOf, toField } from '../fields.js'
 import { assertUnedited, isAnnotation, otherKeywords } from '../json-schema.js'
 import {
   assertSchema,
@@ -119,7 +119,7 @@ export function pick<const Source extends T.AnyObjectSchema, const Names extends
   T.ImpliedOf<Source> & Names[number],
   PickedFields<SentFields<Source>, Names>
 > {
-  return derive('s.pick', source, options, (fields) => select('s.pick', fields, names, true))
+  return derive('s.pick', source, options, (fields) => select('s.pick', fields, names))
 }
 
 /**
@@ -137,7 +137,10 @@ export function without<const Source extends T.AnyObjectSchema, const Names exte
   Omit<SentFields<Source>, Names[number]> &
     (number extends Names['length'] ? PickedFields<SentFields<Source>, Names> : unknown)
 > {
-  return derive('s.omit', source, options, (fields) => select('s.omit', fields, names, false))
+  return derive('s.omit', source, options, (fields) => {
+    const left = select('s.omit', fields, names)
+    return fields.filter((field) => !left.includes(field))
+  })
 }
 
 /**
@@ -190,13 +193,13 @@ function lossWarning(builder: string, source: Base): Spec['warn'] {
   }
 }
 
-function select(builder: string, fields: readonly Field[], names: readonly unknown[], keeps: boolean): Field[] {
+function select(builder: string, fields: readonly Field[], names: readonly unknown[]): Field[] {
   if (!Array.isArray(names)) throw configError(`${builder}: the second argument must be a list of field names`)
   for (const name of names) {
     if (!fields.some((field) => field.name === name))
       throw configError(`${builder}: the object has no field "${String(name)}"`)
   }
-  return fields.filter(({ name }) => names.includes(name) === keeps)
+  return fields.filter(({ name }) => names.includes(name))
 }
 
 function objectSpec(builder: string, base: Base, own: CommonOptions): ObjectSpec {
@@ -217,38 +220,44 @@ function objectSpec(builder: string, base: Base, own: CommonOptions): ObjectSpec
   const inherited = omit(options, ['$id', 'into', 'callback'])
   const [hasCallback, warn] = own.callback ? [true] : [base.hasCallback, base.warn]
   const next = { fields: base.fields, options: inherited, callbacks, hasCallback, warn }
-  return { builder, options, json, fields, callbacks, warn, base: next }
+  return { kind: 'object', builder, options, json, fields, callbacks, warn, base: next }
 }
 
 function readBase(builder: string, source: unknown): Base {
   if (!isPlainObject(source)) throw configError(`${builder}: the first argument must be fields or an object schema`)
   const spec = specOf(source)
   if (spec) {
-    if (!('base' in spec)) throw configError(`${builder}: ${spec.builder} is no object schema`)
+    if (spec.kind !== 'object') throw configError(`${builder}: ${spec.builder} is no object schema`)
     assertUnedited(source, spec)
     return (spec as ObjectSpec).base
   }
   if (source.type !== 'object') {
-    const fields = Object.entries(source).map(([name, schema]) => readField(builder, name, schema, false))
+    const fields = Object.entries(source).map(([name, schema]) =>
+      declareField(builder, { name, schema, optional: false })
+    )
     return { fields, options: {}, callbacks: [] }
   }
   const { additionalProperties, ...others } = otherKeywords(source, ['type', 'properties', 'required'])
   const lost = additionalProperties ? 'additionalProperties' : Object.keys(others)[0]
   if (lost) throw configError(`${builder}: the keyword "${lost}" of the object schema would be lost. Use s.allOf`)
-  const fields = fieldsOf(source).map(({ name, schema, optional }) => readField(builder, name, schema, optional))
+  const fields = fieldsOf(source).map((field) => declareField(builder, field))
   if (requiredOf(source).some((name) => !fields.some((field) => field.name === name))) {
     throw configError(`${builder}: "required" names a field that is not in "properties"`)
   }
   return { fields, options: additionalProperties === false ? { strict: true } : {}, callbacks: [] }
 }
 
-function readField(builder: string, name: string, given: unknown, optional: boolean): Field {
+function declareField(builder: string, { name, schema: given, optional }: Declared): Field {
   if (builders.has(given as object))
     throw configError(`${builder}: the field "${name}" is a builder that was not called`)
   const schema = typeof given === 'function' ? build(bareSpec(name, given as Callback)) : given
   assertSchema(`${builder}: the field "${name}"`, schema)
   // The symbol is the mark of @sinclair/typebox 0.x.
-  return toField(name, schema, optional || '~optional' in schema || Symbol.for('TypeBox.Optional') in schema)
+  return toField({
+    name,
+    schema,
+    optional: optional || '~optional' in schema || Symbol.for('TypeBox.Optional') in schema
+  })
 }
 
 /** As a field, an `s` schema is nullable unless it says otherwise. */

@@ -55,7 +55,10 @@ export function regex<const O extends TextOptions = None>(
     expression.lastIndex = 0
     return expression.test(value) ? undefined : refuse('pattern', `must match ${expression}`, { pattern: source })
   }
-  return build(textSpec('s.regex', readOptions('s.regex', options, TEXT_OPTIONS), json, matches))
+  return build({
+    ...textSpec('s.regex', readOptions('s.regex', options, TEXT_OPTIONS), json, matches),
+    kind: 'pattern'
+  })
 }
 
 /** An email address, in any script. */
@@ -98,11 +101,13 @@ function textSpec(
   const lengths = boundKeywords(builder, options, { minLength: 'minLength', maxLength: 'maxLength' })
   const hasFormat = json.format !== undefined
   return {
+    kind: 'scalar',
     builder,
     options,
     json: { type: 'string', ...json, ...lengths },
+    fromJson: options.trim ? trimmed : undefined,
     // What is pasted into a form often has a space at its end.
-    reader: (text) => (options.trim || (text && hasFormat) ? trimmed : undefined),
+    fromText: options.trim || hasFormat ? trimmed : undefined,
     assert: assert as Assertion | undefined,
     explain: (value) =>
       typeof value === 'string' ? undefined : refuse('type', 'must be a string', { type: 'string' }),

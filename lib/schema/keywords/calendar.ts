@@ -1,3 +1,5 @@
+import type { Source } from '../spec.js'
+
 const MINUTE = 60_000
 const DAY = 86_400_000
 // The calendar repeats every 400 years, which gets round Date.UTC reading the years 0 to 99 as 1900 to 1999.
@@ -13,27 +15,28 @@ const TIMESTAMP = /^-?\d{9,}(?:\.\d+)?$/
 /** Why a value is no date. */
 export type DateFault = 'type' | 'form' | 'calendar' | 'milliseconds'
 
-/** UTC midnight of the day that `value` names, in milliseconds. `text` is whether it came in a query or the like. */
-export function parseDay(value: unknown, text: boolean): number | DateFault {
+/** UTC midnight of the day that `value` names, in milliseconds. */
+export function parseDay(value: unknown, source: Source = 'json'): number | DateFault {
   const match = typeof value === 'string' && DATE.exec(value)
-  const time = match ? (match[4] ? parseTime(match[4], text) : 0) : parseInstant(value, text)
+  const time = match ? (match[4] ? parseTime(match[4], source) : 0) : parseInstant(value, source)
   if (typeof time !== 'number') return time
   return match ? parseDatePart(match) : Math.floor(time / DAY) * DAY
 }
 
 /** The moment that `value` names, in milliseconds. */
-export function parseMoment(value: unknown, text: boolean): number | DateFault {
+export function parseMoment(value: unknown, source: Source = 'json'): number | DateFault {
   const match = typeof value === 'string' && DATE.exec(value)
-  if (!match) return parseInstant(value, text)
-  const time = parseTime(match[4] as string, text)
+  if (!match) return parseInstant(value, source)
+  const time = parseTime(match[4] as string, source)
   if (typeof time !== 'number') return time
   const day = parseDatePart(match)
   return typeof day === 'number' ? day + time : day
 }
 
-function parseInstant(value: unknown, text: boolean): number | DateFault {
+function parseInstant(value: unknown, source: Source): number | DateFault {
   if (value instanceof Date) return Number.isNaN(value.getTime()) ? 'calendar' : value.getTime()
-  if (typeof value === 'string') return text && TIMESTAMP.test(value) ? parseInstant(Number(value), text) : 'form'
+  if (typeof value === 'string')
+    return source !== 'json' && TIMESTAMP.test(value) ? parseInstant(Number(value), source) : 'form'
   if (typeof value !== 'number' || !Number.isFinite(value)) return 'type'
   return Math.abs(value) < MAX_SECONDS ? Math.round(value * 1000) : 'milliseconds'
 }
@@ -46,12 +49,12 @@ function parseDatePart(match: RegExpExecArray): number | DateFault {
 }
 
 /** Milliseconds from UTC midnight of the written day. */
-function parseTime(value: string, text: boolean): number | DateFault {
+function parseTime(value: string, source: Source): number | DateFault {
   const match = TIME.exec(value)
   if (!match) return 'form'
   const [, hour, minute, second = 0, fraction = '', sign, offsetHour = 0, offsetMinute = 0] = match
   // A URL decodes an unescaped plus sign as a space.
-  if (sign === ' ' && !text) return 'form'
+  if (sign === ' ' && source === 'json') return 'form'
   if (Math.max(Number(hour), Number(offsetHour)) > 23) return 'calendar'
   if (Math.max(Number(minute), Number(second), Number(offsetMinute)) > 59) return 'calendar'
   const offset = (Number(offsetHour) * 60 + Number(offsetMinute)) * (sign === '-' ? -1 : 1)

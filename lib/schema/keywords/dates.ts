@@ -24,8 +24,8 @@ export const MOMENTS: Precision = {
 
 /** The app's own values may name a day where a moment is wanted. */
 export function parseOwn(value: unknown, { parse }: Precision): number | DateFault {
-  const time = parse(value, false)
-  return time === 'form' ? parseDay(value, false) : time
+  const time = parse(value)
+  return time === 'form' ? parseDay(value) : time
 }
 
 /** The keywords `date` and `dateTime`. */
@@ -42,9 +42,9 @@ export function compileDate(value: unknown, subject: string, precision: Precisio
     return refuse(`${side}imum`, `must be ${preposition} or ${side === 'min' ? 'after' : 'before'} ${limit}`, { limit })
   }
   return (data) => {
-    const time = parse(data, false)
+    const time = parse(data)
     if (typeof time === 'number') return range?.(time, fail)
-    if (typeof parse(data, true) !== 'number') return refuseDate(time, precision)
+    if (typeof parse(data, 'text') !== 'number') return refuseDate(time, precision)
     // A builder would read this in a query. The keyword changes nothing, and the handler's `new Date(text)` would fail.
     const hint = Number.isNaN(Number(data))
       ? 'have a sign before its offset: in a URL, write + as %2B'

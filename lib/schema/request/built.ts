@@ -6,9 +6,9 @@ import type { SchemaIssue } from '../schema-error.js'
 import { callbacksOf, type Spec } from '../spec.js'
 import { copy, type Dictionary, omit } from '../values.js'
 import { andThen, call, Deferred } from './callbacks.js'
+import type { Context } from './context.js'
 import { keepRenames } from './merge.js'
 import { ACCEPTED_NULL, NO_VALUE, passNull, type SchemaNode } from './node.js'
-import { copyFor } from './recursion.js'
 
 const NOT_NULL = refuse('type', 'must not be null')
 const BOUND_KEYWORD = /^m(?:in|ax)(?:imum|Length|Items)$/
@@ -27,24 +27,24 @@ function inOurWords(issue: SchemaIssue, refusal: Refusal | undefined): SchemaIss
 }
 
 /** An `s` schema with no other in it. */
-export function scalarNode(spec: Spec, text: boolean): SchemaNode {
+export function leafNode(spec: Spec, { source, ajv }: Pick<Context, 'source' | 'ajv'>): SchemaNode {
   const { rules = spec.json, custom } = spec
   return {
     rules: omit(rules, [...keywordsIn(rules), 'format', 'pattern', 'items']),
     standIn: passNull,
-    read: spec.reader?.(text),
+    read: source === 'json' ? spec.fromJson : spec.fromText,
     assert: assertionOf(spec, rules),
-    convert: custom ? (value) => call(custom, copyFor(spec, value)) : spec.convert,
+    convert: custom ? (value) => call(custom, ajv.recursion.copyFor(spec, value)) : spec.convert,
     explain: ([issue], value) => [inOurWords(issue as SchemaIssue, spec.explain?.(value))],
     allErrors: false,
-    emptyIsMissing: text && !spec.keepsEmpty,
+    emptyIsMissing: source !== 'json' && !spec.keepsEmpty,
     isList: 'items' in rules,
     transforms: custom !== undefined
   }
 }
 
 /** Adds the bounds of `s.array` to its node. They are checked before the items are. */
-export function withListBounds(node: SchemaNode, spec: Spec, text: boolean): SchemaNode {
+export function withListBounds(node: SchemaNode, spec: Spec, { source }: Context): SchemaNode {
   const assert = assertionOf(spec, spec.rules ?? spec.json)
   const bounded = (given: unknown): unknown => {
     const value = node.read ? node.read(given) : given
@@ -57,17 +57,15 @@ export function withListBounds(node: SchemaNode, spec: Spec, text: boolean): Sch
       (node.explain?.(issues, value) ?? issues).map((one) =>
         one.instancePath === '' ? inOurWords(one, undefined) : one
       ),
-    emptyIsMissing: text
+    emptyIsMissing: source !== 'json'
   }
 }
 
 /** Applies the options that every builder has. `validate` runs `node` on its own. */
 export function withOptions(node: SchemaNode, spec: Spec, validate: (value: unknown) => unknown): SchemaNode {
-  const { rules = spec.json, options } = spec
-  const { nullable, default: fallback, message } = options
+  const { nullable, default: fallback, message } = spec.options
   // A member that takes null makes a group take it, unless the group says otherwise.
-  const asksMembers =
-    nullable === undefined && (spec.builder === 's.choice' || ['allOf', 'anyOf', 'enum'].some((one) => one in rules))
+  const asksMembers = nullable === undefined && ['literals', 'allOf', 'anyOf'].includes(spec.kind)
   const standIn = (value: unknown): unknown => {
     if (value === null && !nullable) {
       if (!asksMembers || fallback === undefined) return asksMembers ? null : NOT_NULL
@@ -77,7 +75,7 @@ export function withOptions(node: SchemaNode, spec: Spec, validate: (value: unkn
     if (typeof fallback === 'function')
       return refusePromise(fallback(), `${spec.builder}: the option "default"`) ?? NOT_NULL
     if (fallback !== undefined) return copy(fallback)
-    return nullable ? (spec.builder === 's.array' ? [] : ACCEPTED_NULL) : NO_VALUE
+    return nullable ? (spec.kind === 'array' ? [] : ACCEPTED_NULL) : NO_VALUE
   }
   const result = { ...node, standIn, message, fills: fillsOf(spec), checks: spec.checks }
   const callbacks = callbacksOf(spec)

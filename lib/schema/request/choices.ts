@@ -1,6 +1,6 @@
 import { isRecord } from '../../common/options.js'
 import { LIST_KEY } from '../builders/from-text.js'
-import { describesObject, fieldsOf, patternsOf } from '../fields.js'
+import { describesObject, fieldsOf, keyIn, patternsOf } from '../fields.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { isObject, shorten } from '../values.js'
 import { ANY_OF_KEYWORD, type Branch } from './any-of.js'
@@ -32,7 +32,7 @@ function knowsKeyOf(schema: unknown, context: Context): Branch['knowsKey'] {
   const objects = members.filter(({ rules }) => describesObject(rules))
   if (objects.length === 0) return undefined
   const fields = objects.flatMap((member) => fieldsOf(member.schema))
-  const keys = new Set(fields.map(({ key }) => (context.isHeaderMap ? key.toLowerCase() : key)))
+  const keys = new Set(fields.map(({ key }) => keyIn(context, key)))
   const patterns = objects.flatMap(({ rules }) => patternsOf(rules, context.ajv.toPattern))
   const takesAny = objects.some(({ rules }) => isRecord(rules.additionalProperties))
   const knows = (key: string): boolean =>

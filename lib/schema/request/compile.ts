@@ -8,15 +8,14 @@ import { Refusal, refuse } from '../issues.js'
 import { assertUnedited } from '../json-schema.js'
 import { baseWithin, type Located, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
-import { assertUnrefined, rulesOf, specOf } from '../spec.js'
+import { assertUnrefined, isLeaf, rulesOf, type Source, specOf } from '../spec.js'
 import { copy, type Dictionary, keyOf, shorten, TooDeep } from '../values.js'
-import { fillsOf, mapResult, scalarNode, withListBounds, withOptions } from './built.js'
+import { fillsOf, leafNode, mapResult, withListBounds, withOptions } from './built.js'
 import { andThen, Deferred } from './callbacks.js'
-import type { Context, Source } from './context.js'
-import { NODE_KEYWORD, type SchemaNode } from './node.js'
+import type { Context } from './context.js'
+import { type Edge, NODE_KEYWORD, type SchemaNode } from './node.js'
 import { Place } from './place.js'
 import { plainNode } from './plain.js'
-import { descend, withOwnRecursion } from './recursion.js'
 import { mergesResults, structureNode } from './structure.js'
 
 /** Gives what the handler gets, or a `Refusal`, and never changes the value that it is given. */
@@ -30,7 +29,7 @@ export interface Definition {
 }
 
 /** Has Ajv compile a node. The result may be `Deferred`. */
-export function compileNode(node: SchemaNode, ajv: AjvPool, tracksPlace = false): Validate {
+export function compileNode({ node, tracksPlace }: Omit<Edge, 'role'>, ajv: AjvPool): Validate {
   const schema = { [NODE_KEYWORD]: [{ node, role: 'root', tracksPlace }] }
   const validate: ValidateFunction & { result?: unknown } = ajv.get('mixed').compile(schema)
   const placeOf = (value: unknown, parent?: DataContext): Place =>
@@ -53,7 +52,6 @@ export function compileRequest(
   shared = new Map<string, Definition>()
 ): Validate {
   const local = new Map<string, Definition>()
-  const text = source !== 'json'
   const tracksPlace = graph.some((schema) => ajv.looksAround(schema))
 
   function translate(schema: unknown, outer: Context): SchemaNode {
@@ -64,11 +62,11 @@ export function compileRequest(
     if (spec) {
       assertUnedited(schema, spec)
       spec.warn?.()
-      let node = spec.write ? scalarNode(spec, text) : structure(schema, located, context)
-      if (spec.builder === 's.array') node = withListBounds(node, spec, text)
+      let node = isLeaf(spec) ? leafNode(spec, context) : structure(schema, located, context)
+      if (spec.kind === 'array') node = withListBounds(node, spec, context)
       let alone: Validate | undefined
       return withOptions(node, spec, (value) => {
-        alone ??= compileNode(node, ajv, tracksPlace)
+        alone ??= compileNode({ node, tracksPlace }, ajv)
         return alone(value)
       })
     }
@@ -104,7 +102,7 @@ export function compileRequest(
     if (isNew) {
       try {
         definition.node = translate(target.schema, { ...context, base: target.base, level: 0 })
-        definition.validate = compileNode(definition.node, ajv, tracksPlace)
+        definition.validate = compileNode({ node: definition.node, tracksPlace }, ajv)
       } finally {
         if (!definition.validate) definitions.delete(key)
       }
@@ -115,7 +113,7 @@ export function compileRequest(
     const fills = definition.node?.fills ?? (spec && fillsOf(spec))
     const convert: SchemaNode['convert'] = (value, _parts, _value, place) =>
       definition.isRecursive
-        ? descend(definition, value, () => definition.validate?.(value, place))
+        ? ajv.recursion.descend(definition, value, () => definition.validate?.(value, place))
         : definition.validate?.(value, place)
     const traits = { fills, emptyIsMissing, isList, transforms, checks, message, defers: defers || !definition.node }
     return { ...traits, rules: {}, standIn: (value) => value, convert }
@@ -132,13 +130,13 @@ export function compileRequest(
     level: 0,
     translate
   })
-  const validate = compileNode(root, ajv, tracksPlace)
+  const validate = compileNode({ node: root, tracksPlace }, ajv)
   const finish: Validate = (value, parent) => Deferred.resolve(validate(value, parent))
   const run =
     graph.some((one) => one.uniqueItems) && graph.some((one) => one.$ref) ? ajv.duplicates.remembering(finish) : finish
   return (value, parent) => {
     try {
-      const result = withOwnRecursion(run, value, parent)
+      const result = ajv.recursion.isolate(run, value, parent)
       return result instanceof Refusal ? new Refusal(result.issues.map(withShortKeys)) : result
     } catch (error) {
       if (error instanceof TooDeep) return refuse('depth', 'must not be nested so deeply')

@@ -1,12 +1,9 @@
 import { isRecord } from '../../common/options.js'
 import type { AjvPool } from '../ajv.js'
 import type { SchemaGraph } from '../refs.js'
-import { specOf } from '../spec.js'
+import { type Source, specOf } from '../spec.js'
 import { copy } from '../values.js'
 import type { SchemaNode } from './node.js'
-
-/** How a value arrives. */
-export type Source = 'json' | 'text' | 'headers'
 
 /** Where in a schema the translation stands. */
 export interface Context {

@@ -1,12 +1,10 @@
 import { cached } from '../../common/cached.js'
 import { listFromText, scalarFromText, takeList } from '../builders/from-text.js'
-import { fieldsOf, typesOf } from '../fields.js'
+import { fieldsOf, keyIn, typesOf } from '../fields.js'
 import type { Located, Member } from '../refs.js'
-import { specOf } from '../spec.js'
+import { isLeaf, type Reader, specOf } from '../spec.js'
 import { type Dictionary, get, isObject, put } from '../values.js'
 import type { Context } from './context.js'
-
-type Reader = (value: unknown) => unknown
 
 const GROUPS = ['allOf', 'anyOf', 'oneOf', 'not', 'if', 'then', 'else']
 const NEEDS_TYPE = /^(?:m(?:in|ax)(?:imum|Items)|exclusiveM.*|multipleOf|bounds|const|enum|contains)$/
@@ -33,7 +31,7 @@ function readerOf(members: Member[], context: Context, above: readonly unknown[]
   const fields = new Map<string, Member[]>()
   for (const { schema: owner, base } of members) {
     for (const { key, schema } of fieldsOf(owner)) {
-      cached(fields, context.isHeaderMap ? key.toLowerCase() : key, () => []).push(...membersOf([{ schema, base }]))
+      cached(fields, keyIn(context, key), () => []).push(...membersOf([{ schema, base }]))
     }
   }
   const readFields = (sent: Dictionary): Dictionary => {
@@ -60,7 +58,7 @@ function readerOf(members: Member[], context: Context, above: readonly unknown[]
     if (isObject(value)) return readFields(value)
     if (value === null || members.some((member) => wantsText(member, value))) return value
     if (!isList) return readsScalar ? scalarFromText(value, types) : value
-    const list = listFromText(value, context.source === 'headers') as unknown[]
+    const list = listFromText(value, context.source) as unknown[]
     const read = list.map((item) => readChild(items, item))
     return read.some((item, at) => item !== list[at]) ? read : needsType ? list : value
   }
@@ -81,7 +79,7 @@ function judgesText(schema: Dictionary): boolean {
 /** Whether a member may take this very text, and would not know it in another form. */
 function wantsText({ schema }: Member, value: unknown): boolean {
   const spec = specOf(schema)
-  if (spec?.write && !spec.checks && !('type' in schema)) return true
+  if (spec && isLeaf(spec) && spec.kind !== 'check' && !('type' in schema)) return true
   return [schema.enum, schema.const].flat().includes(value)
 }
 

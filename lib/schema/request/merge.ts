@@ -2,7 +2,7 @@ import { Refusal } from '../issues.js'
 import { type Dictionary, get, isObject, isPlainData, omit, put } from '../values.js'
 import { Deferred } from './callbacks.js'
 import type { Part, SchemaNode } from './node.js'
-import { copyFor } from './recursion.js'
+import type { Recursion } from './recursion.js'
 
 /** Where the contents of a result came from. A plain schema passes on keys that it has never checked. */
 export interface Origin {
@@ -20,6 +20,7 @@ export interface Origin {
 
 const DECLARED: Origin = { declares: () => true, child: () => DECLARED }
 const TRANSFORMED: Origin = { declares: () => true, child: () => TRANSFORMED, transforms: true }
+// Beside the results and not in them, as the handler gets those very objects.
 const origins = new WeakMap<object, Origin>()
 
 export function originOf(node: SchemaNode | undefined): Origin {
@@ -82,10 +83,10 @@ class Combined implements Origin {
 }
 
 /** One value out of what several schemas made of `input`. */
-export function mergeParts(input: unknown, all: readonly Part[]): unknown {
+export function mergeParts(input: unknown, all: readonly Part[], recursion: Recursion): unknown {
   // A member that only checks gives no value, unless it has a callback.
   const parts = all.filter(({ edge, value }) => value !== undefined && (!edge.node.checks || value instanceof Deferred))
-  if (parts.length < 2) return parts[0] ? parts[0].value : withOrigin(copyFor(mergeParts, input), combine([]))
+  if (parts.length < 2) return parts[0] ? parts[0].value : withOrigin(recursion.copyFor(mergeParts, input), combine([]))
   parts.sort((a, b) => (a.edge.order ?? Number.MAX_VALUE) - (b.edge.order ?? Number.MAX_VALUE))
   const finish = (): unknown => {
     let merged: unknown

@@ -1,7 +1,7 @@
 import { cached } from '../../common/cached.js'
 import { isRecord } from '../../common/options.js'
 import { takeList } from '../builders/from-text.js'
-import { assertDistinct, fieldsOf, patternsOf, renamedIn } from '../fields.js'
+import { assertDistinct, fieldsOf, keyIn, patternsOf, renamedIn } from '../fields.js'
 import { refuse, reword, toSegment, worded } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { type Field, specOf } from '../spec.js'
@@ -10,7 +10,6 @@ import { deferEntries } from './callbacks.js'
 import { type Context, translateChild, translateSlot } from './context.js'
 import { mergeParts, type Origin, originOf, withOrigin } from './merge.js'
 import { ACCEPTED_NULL, edge, type Part, passNull, type SchemaNode } from './node.js'
-import { copyFor } from './recursion.js'
 
 interface WireField extends Field {
   node: SchemaNode
@@ -21,15 +20,17 @@ interface WireField extends Field {
 
 const NO_OBJECT = refuse('type', 'must be an object', { type: 'object' })
 
-/** The object keywords of a schema, under wire names. With `isTyped` the value must be an object. */
-export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boolean, context: Context): SchemaNode {
+/** The object keywords of a schema, under wire names. Unless `rules` has a `type`, any other value passes. */
+export function objectNode(schema: Dictionary, rules: Dictionary, context: Context): SchemaNode {
+  const isTyped = 'type' in rules
   const { isHeaderMap, isMerged, source } = context
+  const { recursion } = context.ajv
   const isBuilt = specOf(schema) !== undefined
   const fields = fieldsOf(schema).map((field): WireField => {
     const node = translateSlot(field.schema, context)
     const fills = !field.staysAbsent && (field.optional ? node.fills === 'default' : node.fills !== undefined)
     const optional = !fills && (field.optional || field.staysAbsent)
-    const key = isHeaderMap ? field.key.toLowerCase() : field.key
+    const key = keyIn(context, field.key)
     return { ...field, key, segment: toSegment(key), node, fills, optional }
   })
   assertDistinct('An object schema', fields)
@@ -53,7 +54,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   // Ajv passes over a property of this name.
   if (byKey.has('__proto__')) patternProperties['^__proto__$'] = get(properties, '__proto__') as Dictionary
   const required = fields.filter(({ optional, fills }) => !optional && !fills).map(({ key }) => key)
-  const renamed = new Set(renamedIn(fields, isHeaderMap))
+  const renamed = new Set(renamedIn(context, fields))
   const origin: Origin = {
     declares: (name) => byName.has(name) || !keepsUnchecked || patterns.some(({ pattern }) => pattern.test(name)),
     child: (name) => originOf(byName.get(name)?.node ?? others.find((node) => node.transforms)),
@@ -70,11 +71,11 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
       const [field, found] = [byKey.get(key), partsOf.get(key)]
       if (field && found && value[key] !== MISSING) {
         const own: Part = { edge: { node: field.node, role: 'part' }, key, value: result[field.name] }
-        result[field.name] = mergeParts(value[key], [...found, own])
+        result[field.name] = mergeParts(value[key], [...found, own], recursion)
       }
       // A client could otherwise fill a renamed field, unchecked, by its name in the handler.
       else if (!field && !byName.has(key))
-        put(result, key, found ? mergeParts(value[key], found) : copyFor(origin, value[key]))
+        put(result, key, found ? mergeParts(value[key], found, recursion) : recursion.copyFor(origin, value[key]))
     }
     if (isHeaderMap) coverRawHeaders(result, value, fields)
     if (isMerged) withOrigin(result, origin)
@@ -82,6 +83,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
   }
 
   const inherits = fields.some(({ key }) => key in Object.prototype)
+  const toCopy = inherits ? withoutPrototype : (sent: Dictionary) => ({ ...sent })
   const needsConvert = !isTyped || others.length > 0 || keepsUnchecked || isHeaderMap || isMerged || defers
   return {
     rules: {
@@ -96,7 +98,7 @@ export function objectNode(schema: Dictionary, rules: Dictionary, isTyped: boole
     },
     standIn: passNull,
     read: (value) =>
-      isObject(value) ? fill(value, byKey, inherits, context) : ArrayBuffer.isView(value) ? NO_OBJECT : value,
+      isObject(value) ? fill(toCopy(value), value, byKey, context) : ArrayBuffer.isView(value) ? NO_OBJECT : value,
     readIfMissing:
       source === 'json' && !inherits ? fields.filter(({ fills }) => fills).map(({ key }) => key) : undefined,
     gathers: fields,
@@ -125,9 +127,10 @@ function otherKeyNode(schema: unknown, context: Context): SchemaNode {
   return { ...node, standIn: (value) => (value === MISSING ? ACCEPTED_NULL : node.standIn(value)) }
 }
 
-/** A copy for Ajv, in which the fields that were not sent are either `MISSING` or not there. */
-function fill(sent: Dictionary, fields: Map<string, WireField>, inherits: boolean, { source }: Context): Dictionary {
-  const value: Dictionary = inherits ? Object.assign(Object.create(null), sent) : { ...sent }
+const withoutPrototype = (sent: Dictionary): Dictionary => Object.assign(Object.create(null), sent)
+
+/** Readies `value`, a copy for Ajv: the fields that were not sent are either `MISSING` or not there. */
+function fill(value: Dictionary, sent: Dictionary, fields: Map<string, WireField>, { source }: Context): Dictionary {
   // A form that was saved as a file may start with a byte-order mark, which its parser leaves in the first key.
   const [first = ''] = source === 'text' ? Object.keys(value) : []
   if (first.startsWith('\ufeff')) {

@@ -11,7 +11,6 @@ import type { Context } from './context.js'
 import { combine, type Origin, withOrigin } from './merge.js'
 import { passNull, type SchemaNode } from './node.js'
 import type { Place } from './place.js'
-import { copyFor, isInRecursion } from './recursion.js'
 
 const GROUPS = ['allOf', 'anyOf', 'oneOf', 'then', 'else']
 
@@ -49,11 +48,11 @@ export function plainNode(located: Located, context: Context): SchemaNode {
   }
   const convert: SchemaNode['convert'] = (value: unknown, _parts, _value, place) => {
     // Each level of a recursive choice would otherwise copy all those below it, only to refuse them.
-    const levels = isInRecursion() ? reach : Infinity
-    const own = copy(splits ? listFromText(value, true) : value, levels)
+    const levels = ajv.recursion.hasBegun ? reach : Infinity
+    const own = copy(splits ? listFromText(value, source) : value, levels)
     const checked = needsPlace ? runAt(own, place as Place) : runAlone(own)
     if (checked instanceof Refusal) return checked
-    const result = levels === Infinity ? checked : copyFor(origin, checked)
+    const result = levels === Infinity ? checked : ajv.recursion.copyFor(origin, checked)
     return isMerged ? withOrigin(result, origin) : result
   }
   return { rules: {}, standIn: passNull, convert, isList }

@@ -1,7 +1,7 @@
 import { configError } from '../../common/errors.js'
 import { hasPointer } from '../ajv.js'
 import { listFromText, scalarFromText } from '../builders/from-text.js'
-import { describesObject, fieldsOf, OBJECT_KEYWORDS, renamedIn, requiredOf, typesOf } from '../fields.js'
+import { describesObject, fieldsOf, keyIn, OBJECT_KEYWORDS, renamedIn, requiredOf, typesOf } from '../fields.js'
 import { worded } from '../issues.js'
 import { otherKeywords } from '../json-schema.js'
 import { type Located, mapSubschemas, PRODUCERS } from '../refs.js'
@@ -17,7 +17,6 @@ import { mergeParts, originOf, withOrigin, withoutUnchecked } from './merge.js'
 import { type Edge, edge, NODE_KEYWORD, type Part, passNull, type SchemaNode } from './node.js'
 import { objectNode } from './objects.js'
 import { plainNode } from './plain.js'
-import { copyFor } from './recursion.js'
 
 const STRUCTURE = [...OBJECT_KEYWORDS, 'items', 'additionalItems', 'allOf', 'anyOf', 'oneOf', 'not', '$ref']
 const CONDITIONAL = ['then', 'else', 'dependencies']
@@ -29,24 +28,26 @@ export function structureNode(located: Located, context: Context, target?: Schem
   const rest = otherKeywords(rules, [...STRUCTURE, 'default'])
   const names = new Set(fieldsOf(schema).map(({ name }) => name))
   const required = requiredOf(rules).filter((name) => !names.has(name))
-  if (required.length > 0) rest.required = context.isHeaderMap ? required.map((name) => name.toLowerCase()) : required
+  if (required.length > 0) rest.required = required.map((name) => keyIn(context, name))
   else if (!hasPointer(rest.required)) delete rest.required
   // The usual object or list needs no node around it.
   const isBare = !['allOf', 'anyOf', 'oneOf', 'not', '$ref'].some((keyword) => keyword in rules)
   const isOnly = (type: string): boolean =>
     isBare && rest.type === type && (!!specOf(schema) || Object.keys(rest).length === 1)
-  if (isOnly('object')) return objectNode(schema, rules, true, context)
+  if (isOnly('object')) return objectNode(schema, rules, context)
   if (isOnly('array') && rules.items !== undefined) return listNode(rules, omit(rest, ['bounds']), context)
 
   const allOf = (Array.isArray(rules.allOf) ? rules.allOf : []).map((one) => context.translate(one, context))
   // Only a plain part is shown what has been read around it.
-  const pointing = Object.entries(rest).filter(([, value]) => hasPointer(value))
-  const pointed =
-    pointing.length > 0 && plainNode({ schema: Object.fromEntries(pointing), base: context.base }, context)
+  const pointing = Object.keys(rest).filter((keyword) => hasPointer(rest[keyword]))
+  const pointers = Object.fromEntries(pointing.map((keyword) => [keyword, rest[keyword]]))
   const own = [
-    pointed && { ...pointed, checks: 'input' as const },
+    pointing.length > 0 && {
+      ...plainNode({ schema: pointers, base: context.base }, context),
+      checks: 'input' as const
+    },
     target,
-    describesObject(rules) && objectNode(schema, rules, false, context),
+    describesObject(rules) && objectNode(schema, omit(rules, ['type']), context),
     rules.items !== undefined && listNode(rules, {}, context),
     Array.isArray(rules.anyOf) && choiceNode('anyOf', rules.anyOf, context),
     Array.isArray(rules.oneOf) && choiceNode('oneOf', rules.oneOf, context),
@@ -56,32 +57,20 @@ export function structureNode(located: Located, context: Context, target?: Schem
   const isAlias = members.length === 1 && Object.keys(rest).length === 0 && !isBare
   // A built group has options of its own, which must not replace those of its member.
   if (isAlias && !(specOf(schema) && allOf.length > 0)) return members[0] as SchemaNode
-  const node = guardRenamed(
-    groupNode(
-      omit(
-        rest,
-        pointing.map(([keyword]) => keyword)
-      ),
-      allOf,
-      own,
-      context
-    ),
-    located,
-    context
-  )
+  const node = guardRenamed(groupNode(omit(rest, pointing), allOf, own, context), located, context)
   if (context.source === 'json') return node
   const [types, readForAll] = [typesOf(rest), groupReader(located, context)]
   const read = (given: unknown): unknown => {
     const value = readForAll ? readForAll(given) : given
-    return types.includes('array') ? listFromText(value, context.source === 'headers') : scalarFromText(value, types)
+    return types.includes('array') ? listFromText(value, context.source) : scalarFromText(value, types)
   }
   return { ...node, read }
 }
 
 /** Where a condition does not hold, nothing checks a key under the name of a field that its branch renames. */
-function guardRenamed(node: SchemaNode, located: Located, { graph, isHeaderMap }: Context): SchemaNode {
+function guardRenamed(node: SchemaNode, located: Located, context: Context): SchemaNode {
   if (!CONDITIONAL.some((keyword) => keyword in rulesOf(located.schema as Dictionary))) return node
-  const names = graph.flatten(located, PRODUCERS).flatMap(({ schema }) => renamedIn(fieldsOf(schema), isHeaderMap))
+  const names = context.graph.flatten(located, PRODUCERS).flatMap(({ schema }) => renamedIn(context, fieldsOf(schema)))
   if (names.length === 0) return node
   return mapResult(node, (result) => andThen(result, (value) => withoutUnchecked(value, names)))
 }
@@ -100,6 +89,7 @@ export function mergesResults(rules: Dictionary): boolean {
 /** Ajv gets the `rest` of the keywords as they are, and each member as an edge. Their results are merged. */
 function groupNode(rest: Dictionary, allOf: SchemaNode[], own: SchemaNode[], context: Context): SchemaNode {
   const ajv = context.ajv.get('mixed')
+  const { recursion } = context.ajv
 
   const conditional: SchemaNode[] = []
   const rules: Dictionary = {}
@@ -120,11 +110,12 @@ function groupNode(rest: Dictionary, allOf: SchemaNode[], own: SchemaNode[], con
   const members = [...allOf, ...own]
   const edges = members.map((node, order): Edge => {
     // The group makes no use of the copy that a `not` gives.
-    if (node.convert === copyOf && node.checks === 'input')
+    if (node.convert === recursion.copy && node.checks === 'input')
       return { node: { ...node, convert: undefined }, role: 'part', order }
     if (node.checks !== 'result') return { node, role: 'part', order }
     const isEarlier = (part: Part): boolean => (part.edge.order ?? Infinity) < order
-    const input: Edge['input'] = (value, parts) => Deferred.resolve(mergeParts(value, parts.filter(isEarlier)))
+    const input: Edge['input'] = (value, parts) =>
+      Deferred.resolve(mergeParts(value, parts.filter(isEarlier), recursion))
     return { node, role: 'check', order, input }
   })
   // A check needs the results of the others, so it comes after Ajv's `allOf`.
@@ -140,7 +131,7 @@ function groupNode(rest: Dictionary, allOf: SchemaNode[], own: SchemaNode[], con
     standIn: passNull,
     hasParts: true,
     ownKeywords: context.ajv.looksAround(rules) ? (Object.keys(rules).some(modifies) ? 'modify' : 'read') : undefined,
-    convert: (value, parts) => mergeParts(value, parts),
+    convert: (value, parts) => mergeParts(value, parts, recursion),
     explain: context.ajv.options.allErrors ? undefined : firstCause,
     // ajv-errors runs only where Ajv goes on after an error.
     allErrors: 'errorMessage' in rules || undefined,
@@ -172,7 +163,7 @@ function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionar
   const length = isTuple ? nodes.findLastIndex((node, at) => at < items.length && node.fills === 'default') + 1 : 0
   const isText = context.source !== 'json' && 'type' in rest
   const read = (given: unknown): unknown => {
-    const value = isText ? listFromText(given, context.source === 'headers') : given
+    const value = isText ? listFromText(given, context.source) : given
     if (!Array.isArray(value) || value.length >= length) return value
     const missing = nodes.slice(value.length, length)
     return missing.every((node) => node.fills === 'default') ? [...value, ...missing.map(() => MISSING)] : value
@@ -194,13 +185,11 @@ function listNode({ items, additionalItems = true }: Dictionary, rest: Dictionar
   }
 }
 
-const copyOf = (value: unknown): unknown => copyFor(copyOf, value)
-
 function notNode(schema: unknown, context: Context): SchemaNode {
   return {
     rules: { not: edge(context.translate(schema, context), 'ignored') },
     standIn: passNull,
-    convert: copyOf,
+    convert: context.ajv.recursion.copy,
     explain: (issues) => worded(issues, 'must not be one of the excluded values'),
     checks: 'input'
   }

@@ -1,12 +1,12 @@
 import { askForContext, type RequestContext, requestOf } from '../../fastify-internals/schema-validators.js'
-import { fieldsOf, renamedIn } from '../fields.js'
+import { fieldsOf, type Holder, keyIn, renamedIn } from '../fields.js'
 import { Refusal } from '../issues.js'
 import { toServerFault } from '../keywords/bounds.js'
 import { type Located, PRODUCERS, type SchemaGraph } from '../refs.js'
 import type { SchemaIssue } from '../schema-error.js'
+import type { Source } from '../spec.js'
 import type { Dictionary } from '../values.js'
 import type { Validate } from './compile.js'
-import type { Source } from './context.js'
 
 const FORM = /^\s*(?:application\/x-www-form-urlencoded|multipart\/form-data)\s*(?:;|$)/i
 
@@ -26,8 +26,9 @@ export function toValidator(
 ): Validator {
   const source = httpPart === 'headers' ? 'headers' : !httpPart || httpPart === 'body' ? 'json' : 'text'
   const usual = compile(source)
+  const holder = { isHeaderMap: source === 'headers' }
   const members = source === 'headers' ? graph.flatten(graph.root, PRODUCERS) : []
-  const renamed = members.flatMap(({ schema }) => renamedIn(fieldsOf(schema), true))
+  const renamed = members.flatMap(({ schema }) => renamedIn(holder, fieldsOf(schema)))
   // Most routes never see a form, and any mistake in the schema has shown by now.
   let forForms: Validate | undefined
 
@@ -53,23 +54,18 @@ export function toValidator(
   }
   validator.errors = null
   validator.schema = graph.root.schema
-  validator.renames = (pointer) => renames(graph, graph.root, pointer, source === 'headers')
+  validator.renames = (pointer) => renames(graph, graph.root, pointer, holder)
   return askForContext(validator)
 }
 
-function renames(
-  graph: SchemaGraph,
-  located: Located,
-  [name, ...rest]: readonly string[],
-  isHeaderMap = false
-): boolean {
+function renames(graph: SchemaGraph, located: Located, [name, ...rest]: readonly string[], holder: Holder): boolean {
   if (name === undefined) return false
-  const isNamed = (one: string): boolean => (isHeaderMap ? one.toLowerCase() === name.toLowerCase() : one === name)
   return graph.flatten(located, PRODUCERS).some(({ schema, rules, base }) => {
-    const fields = fieldsOf(schema).filter((field) => isNamed(field.name))
+    const fields = fieldsOf(schema).filter((field) => keyIn(holder, field.name) === keyIn(holder, name))
     const others = [rules.items, rules.additionalProperties, Object.values(rules.patternProperties ?? {})].flat()
+    const renamesRest = (one: unknown): boolean => renames(graph, { schema: one, base }, rest, { isHeaderMap: false })
     const inner = fields.length > 0 ? fields.map((field) => field.schema) : others
-    return renamedIn(fields, isHeaderMap).length > 0 || inner.some((one) => renames(graph, { schema: one, base }, rest))
+    return renamedIn(holder, fields).length > 0 || inner.some(renamesRest)
   })
 }
 

@@ -7,9 +7,9 @@ import { describeIssues, Refusal, refuse } from '../issues.js'
 import { assertUnedited, fixedDefault, otherKeywords } from '../json-schema.js'
 import { KEYWORDS } from '../keywords/ajv-keywords.js'
 import { type Located, type Member, mapSubschemas, reachOf, type SchemaGraph } from '../refs.js'
-import { scalarNode } from '../request/built.js'
+import { leafNode } from '../request/built.js'
 import { compileNode, type Validate } from '../request/compile.js'
-import { fillsIn, specOf } from '../spec.js'
+import { fillsIn, isLeaf, rulesOf, specOf } from '../spec.js'
 import { type Dictionary, isObject, keyOf, omit } from '../values.js'
 import { jsonOf, jsonView, type Memo } from './json-view.js'
 import { choiceWriter, listWriter, objectWriter, type Writer } from './writer.js'
@@ -48,7 +48,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     const write = isPlain ? plainWriter(schemas) : mixedWriter(schemas, members, decided)
     const fallback = members.map((member) => defaultOf(member, write)).find((text) => text !== undefined)
     const takesNull = !isPlain && members.some(isNullable)
-    const isTypedCustom = members.some(({ schema, rules }) => specOf(schema)?.custom && 'type' in rules)
+    const isTypedCustom = members.some(({ schema, rules }) => specOf(schema)?.kind === 'custom' && 'type' in rules)
     const writeValue = isTypedCustom && !takesNull ? withoutFalseNull(write) : write
     entry.write = (value, fit, memo) =>
       value === undefined ? fallback : value === null && takesNull ? 'null' : writeValue(value, fit, memo)
@@ -77,7 +77,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
       if (spec) assertUnedited(schema, spec)
     }
     const tests = members.flatMap(testsOf)
-    const write = undecidedWriter(schemas, members, decided, tests.length > 0) ?? shapeWriter(members)
+    const write = undecidedWriter(schemas, members, decided, tests) ?? shapeWriter(members)
     if (tests.length === 0) return write
     return (value, fit, memo) =>
       fit === 'loose' || tests.every((test) => test(value, fit, memo)) ? write(value, fit, memo) : UNFIT
@@ -86,15 +86,15 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
   /** What a member asks of a value beyond its shape. That matters only to find the member of a choice. */
   function testsOf({ schema, rules, base }: Member): Test[] {
     const spec = specOf(schema)
-    if (spec?.checks === 'input' && rules.not) {
+    if (spec?.kind === 'noneOf' && spec.checks === 'input') {
       const fits = negatedTest({ schema: rules.not, base })
       return [(value, fit, memo) => fit === 'type' || fits(value, fit, memo)]
     }
     if (spec) {
-      if (spec.custom || !(spec.write || spec.builder === 's.array')) return []
+      if (!['scalar', 'pattern', 'literals', 'array'].includes(spec.kind)) return []
       let validate: Validate | undefined
       const fits: Test = (value, _fit, memo) => {
-        validate ??= compileNode(scalarNode(spec, false), ajv)
+        validate ??= compileNode({ node: leafNode(spec, { source: 'json', ajv }) }, ajv)
         return !(validate(spec.readOwn ? spec.readOwn(value) : jsonOf(value, memo)) instanceof Refusal)
       }
       return [(value, fit, memo) => fit === 'type' || fits(value, fit, memo)]
@@ -110,8 +110,8 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
   }
 
   function negatedTest({ schema, base }: Located): Test {
-    const members = (specOf(schema)?.rules?.anyOf ?? [schema]) as unknown[]
-    const tests = members
+    const members = (specOf(schema) && rulesOf(schema as Dictionary).anyOf) || [schema]
+    const tests = (members as unknown[])
       .map((member) => ({ schema: member, base }))
       .map((located) => (runsFunction(located) ? plainTest(located) : conditionTest(located)))
     return (value, _fit, memo) => !tests.some((holds) => holds(value, 'exact', memo))
@@ -126,7 +126,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     schemas: Located[],
     members: Member[],
     decided: unknown[],
-    hasTests: boolean
+    tests: Test[]
   ): Writer | undefined {
     const open = members
       .filter(({ schema }) => !specOf(schema)?.checks)
@@ -136,7 +136,7 @@ export function compileResponse(graph: SchemaGraph, { ajv, stock, round }: Tools
     const { keyword, rules, base, value } = open[0]
     const add = (...more: Located[]): Writer => compile([...schemas, ...more], [...decided, value])
     if (keyword !== 'if') {
-      const isAlone = open.length === 1 && !hasTests && !members.some(hasShape)
+      const isAlone = open.length === 1 && tests.length === 0 && !members.some(hasShape)
       return choiceWriter(
         (value as unknown[]).map((schema) => ({ schema, base })),
         compile,
@@ -219,7 +219,7 @@ function hasShape({ schema, rules }: Member): boolean {
   const spec = specOf(schema)
   if (spec?.custom)
     return typesOf(rules).length > 0 && !typesOf(rules).some((type) => type === 'object' || type === 'array')
-  return spec?.write !== undefined || 'type' in rules || 'items' in rules || impliesObject(rules)
+  return (spec && isLeaf(spec)) || 'type' in rules || 'items' in rules || impliesObject(rules)
 }
 
 /** With no `type`, fast-json-stringify takes any of these keywords for an object, and writes only its declared fields. */

@@ -27,6 +27,6 @@ function readText(value: string): unknown {
   if (!match) return value
   const [, start, sign = '', offset = '', seconds] = match
   const text = start + sign + offset
-  const time = seconds && parseMoment(text, false)
+  const time = seconds && parseMoment(text)
   return typeof time === 'number' ? new Date(time - Number(sign + seconds) * 1000) : text
 }

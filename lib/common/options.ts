@@ -20,12 +20,15 @@ export function definedOnly<T extends object>(fields: T): T {
 }
 
 /** An object of options. A misspelt key must not quietly leave a default in force. */
-export function readFields(value: unknown, name: string, known: readonly string[]): Fields {
+export function readFields(
+  value: unknown,
+  name: string,
+  known: readonly string[],
+  describeUnknown = (key: string): string => `${name} has an unknown key "${key}". Known keys: ${known.join(', ')}`
+): Fields {
   if (value === undefined) return {}
   if (!isRecord(value)) throw configError(`${name} must be an object`)
-  for (const key of Object.keys(value)) {
-    if (!known.includes(key)) throw configError(`${name} has an unknown key "${key}". Known keys: ${known.join(', ')}`)
-  }
+  for (const key of Object.keys(value)) if (!known.includes(key)) throw configError(describeUnknown(key))
   return value
 }
 

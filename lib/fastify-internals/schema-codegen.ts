@@ -1,8 +1,8 @@
 /*
  * Relies on: the code that Ajv 8 generates keeping its errors in `vErrors` and their count in `errors`, on the class of
- * its pieces of code taking source text and names, on a subschema inheriting every property of its keyword's context,
- * on `$data` finding the levels above a value in that context's `dataNames` and `dataPathArr`, and on `RULES`
- * listing the keywords.
+ * its pieces of code taking source text and names, on a keyword's context `it` and a subschema inheriting every
+ * property of it, on `$data` finding the levels above a value in its `dataNames` and `dataPathArr`, on a compiled
+ * function taking the place of its value as a second argument, and on `RULES` listing the keywords.
  * Without it: a schema with an s schema or one of our keywords fails to compile, which stops the start.
  */
 import type { Code, CodeKeywordDefinition, KeywordCxt, SchemaCxt, SchemaObjCxt, ValidateFunction } from 'ajv'
@@ -26,21 +26,42 @@ export function codeTagOf({ it }: { it: SchemaCxt }): CodeTag {
   }
 }
 
-/** The variables of the generated function. `context` is what it was told about the place of its value. */
-export function variablesOf(_: CodeTag): Record<'errors' | 'errorCount' | 'context', Code> {
-  return { errors: _`vErrors`, errorCount: _`errors`, context: _`arguments[1]` }
+/** What a keyword's code can refer to in the generated function, and where in the value and the schema it stands. */
+export interface Site<Parent> extends Record<'self' | 'given' | 'errors' | 'errorCount' | 'key' | 'path', Code> {
+  _: CodeTag
+  /** The key that is being checked, also under `propertyNames`. */
+  checkedKey: Code
+  level: number
+  schemaPath: string
+  /** What the keyword around this one has handed to `applySchema`. */
+  parent: Parent
 }
 
-/** Validates against `schema`, which the code knows as `name`. The keywords in it find `changes` in their context. */
-export function applySchema(cxt: KeywordCxt, schema: object, name: Code, changes: Partial<SchemaObjCxt>): void {
+export function siteOf<Parent>(cxt: KeywordCxt): Site<Parent> {
+  const _ = codeTagOf(cxt)
+  const it = cxt.it as SchemaObjCxt & { parent: Parent }
+  const {
+    validateName: self,
+    parentDataProperty,
+    errorPath: path,
+    errSchemaPath: schemaPath,
+    dataLevel: level,
+    parent
+  } = it
+  const variables = { self, given: _`arguments[1]`, errors: _`vErrors`, errorCount: _`errors` }
+  const key = _`${parentDataProperty}`
+  return { ...variables, _, key, checkedKey: it.propertyName ?? key, path, level, schemaPath, parent }
+}
+
+/** What the keywords of a subschema find changed. */
+type Changes = Partial<SchemaObjCxt> & { parent?: object }
+
+/** Validates against `schema`, which the code knows as `name`. */
+export function applySchema(cxt: KeywordCxt, schema: object, name: Code, changes: Changes): void {
   const { it } = cxt
-  const dataNames = [...it.dataNames.slice(0, -1), changes.data ?? it.data]
-  const place = {
-    schemaPath: codeTagOf(cxt)``,
-    topSchemaRef: name,
-    errSchemaPath: changes.errSchemaPath ?? it.errSchemaPath
-  }
-  Object.assign(cxt, { it: { ...it, ...changes, dataNames } })
+  const { data = it.data, errSchemaPath = it.errSchemaPath } = changes
+  const place = { schemaPath: codeTagOf(cxt)``, topSchemaRef: name, errSchemaPath }
+  Object.assign(cxt, { it: { ...it, ...changes, dataNames: [...it.dataNames.slice(0, -1), data] } })
   // As a composite rule it records its errors and goes on, where it would otherwise return at the first.
   cxt.subschema({ schema, ...place, compositeRule: true, createErrors: true }, cxt.gen.name('valid'))
   Object.assign(cxt, { it })
@@ -77,11 +98,11 @@ export const levelKeyword: CodeKeywordDefinition = {
   keyword: LEVEL_KEYWORD,
   code(cxt) {
     const { it } = cxt
-    const _ = codeTagOf(cxt)
+    const { _, given } = siteOf(cxt)
     const [dataLevel, schema]: [number, object] = cxt.schema
     it.self.validateSchema(schema, true)
     const places: Code[] = []
-    while (places.length < dataLevel) places.unshift(places[0] ? _`${places[0]}?.outer` : variablesOf(_).context)
+    while (places.length < dataLevel) places.unshift(places[0] ? _`${places[0]}?.outer` : given)
     const dataNames = [...places.map((place) => _`${place}?.parentData`), it.data]
     const dataPathArr = [it.dataPathArr[0], ...places.map((place) => _`${place}?.parentDataProperty`)]
     Object.assign(cxt, { it: { ...it, dataLevel, dataNames, dataPathArr } })

@@ -9,20 +9,11 @@ import { addLastHook } from './late-changes.js'
 
 type ContentMap = Record<string, { schema: object }>
 
-const guarded = new WeakSet<object>()
-let isNeeded = false
-
-/** Marks a schema that stands in a `content` map. */
-export function guardContentMap(schema: object): void {
-  guarded.add(schema)
-  isNeeded = true
-}
-
-/** Answers 415 to a body that its route's `content` map has no schema for, if the map holds a marked one. */
-export function refuseUnlistedTypes(app: FastifyInstance): void {
-  for (const [route] of isNeeded ? listKeptRoutes(app) : []) {
+/** Answers 415 to a body that its route's `content` map has no schema for, if the map holds one of `ours`. */
+export function refuseUnlistedTypes(app: FastifyInstance, ours: ReadonlySet<unknown>): void {
+  for (const [route] of ours.size > 0 ? listKeptRoutes(app) : []) {
     const content = (route.schema?.body as { content?: ContentMap } | undefined)?.content
-    if (!content || !Object.values(content).some((media) => guarded.has(media?.schema))) continue
+    if (!content || !Object.values(content).some((media) => ours.has(media?.schema))) continue
     const hook: preValidationHookHandler = ({ body, mediaType = '' }, _reply, done) => {
       if (body === undefined || Object.hasOwn(content, mediaType)) done()
       else done(new errorCodes.FST_ERR_CTP_INVALID_MEDIA_TYPE(mediaType))

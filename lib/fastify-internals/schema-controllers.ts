@@ -26,7 +26,7 @@ export interface ServerOptions {
 /** What takes the place of a scope's own settings and compilers. */
 export interface Adapter {
   ajv: AjvSettings
-  validator(theirs: Compiler, isCustom: boolean): Compiler
+  validator(theirs: Compiler, scope: { isCustom: boolean }): Compiler
   /** `stock` compiles with Fastify's own serializer. */
   serializer(theirs: Compiler, stock: (schema: unknown) => Serialize): Compiler
 }
@@ -44,6 +44,7 @@ interface Controller {
   setupSerializer(options: ServerOptions): void
 }
 
+// The controllers and compilers that are ours already, whichever registration of the plugin made them so.
 const adapted = new WeakSet<object>()
 
 /** Adapts the compilers of this scope and all below it, if this version of Fastify allows. */
@@ -78,7 +79,8 @@ function adapt(controller: Controller, make: MakeAdapter): void {
     adapter ??= make(options, Object.values(controller.getSchemas()))
     setupValidator.call(controller, { ...options, ajv: adapter.ajv })
     if (adapted.has(controller.validatorCompiler)) return
-    controller.validatorCompiler = adapter.validator(controller.validatorCompiler, controller.isCustomValidatorCompiler)
+    const isCustom = controller.isCustomValidatorCompiler
+    controller.validatorCompiler = adapter.validator(controller.validatorCompiler, { isCustom })
     adapted.add(controller.validatorCompiler)
   }
   controller.setupSerializer = (options) => {

@@ -1,6 +1,6 @@
 import { isPlainObject } from '../common/options.js'
 import { fieldsOf } from './fields.js'
-import { baseWithin, indexSchemas, type Located, SchemaGraph } from './refs.js'
+import { baseWithin, byContentType, indexSchemas, type Located, SchemaGraph } from './refs.js'
 import { callbacksOf, isLeaf, rulesOf, specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
@@ -20,8 +20,8 @@ type Verdict = 'declared' | 'open' | 'never'
 export function canHold(schema: unknown, pointer: readonly string[], context: RouteContext): boolean {
   const graphOf = (root: unknown): SchemaGraph =>
     new SchemaGraph(root, () => indexSchemas(Object.values(context.sharedSchemas)))
-  if (isPlainObject(schema) && isPlainObject(schema.content)) {
-    const listed = Object.values(schema.content).map((media) => (media as Dictionary).schema)
+  const listed = byContentType(schema)
+  if (listed) {
     // With no s schema in the map, Fastify lets a body of any other type through unchecked.
     return !listed.some((one) => graphOf(one).usesOurs()) || listed.some((one) => canHold(one, pointer, context))
   }

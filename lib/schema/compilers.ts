@@ -1,5 +1,4 @@
 import { cached } from '../common/cached.js'
-import { guardContentMap } from '../fastify-internals/schema-content-types.js'
 import type { Adapter, Compiler, Serialize, ServerOptions } from '../fastify-internals/schema-controllers.js'
 import { isMadeByAjv } from '../fastify-internals/schema-validators.js'
 import { AjvPool, isJson, withKeywords } from './ajv.js'
@@ -20,7 +19,7 @@ interface Server {
 }
 
 const JSON_TYPES: unknown[] = ['string', 'number', 'integer', 'array']
-const spareAjv = new AjvPool()
+// Fastify's options are all that the registrations of the plugin on one server have in common.
 const servers = new WeakMap<ServerOptions, Server>()
 
 /** An ill-formed one counts too, and so stops the start. With no such `type`, it may be a field of another library's schema. */
@@ -31,17 +30,25 @@ export function hasKeywords(schema: Dictionary): boolean {
   return names.length > 0 && !specOf(schema)
 }
 
-/** The compilers of a scope. A schema with no `s` schema in it gets the function that the app's compiler makes. */
-export function adapterFor(options: ServerOptions, sharedSchemas: unknown[]): Adapter {
+/**
+ * The compilers of a scope. A schema with no `s` schema in it gets the function that the app's compiler makes.
+ * Ours that stand in a `content` map are added to `byType`.
+ */
+export function adapterFor(options: ServerOptions, sharedSchemas: unknown[], byType: Set<unknown>): Adapter {
   const server = cached(servers, options, () => ({
     ajv: new AjvPool(options.ajv),
     adapters: new Map(),
     onCreates: new Map()
   }))
-  return cached(server.adapters, keyOf(sharedSchemas), () => createAdapter(options, sharedSchemas, server))
+  return cached(server.adapters, keyOf(sharedSchemas), () => createAdapter(options, sharedSchemas, server, byType))
 }
 
-function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, onCreates }: Server): Adapter {
+function createAdapter(
+  options: ServerOptions,
+  sharedSchemas: unknown[],
+  { ajv, onCreates }: Server,
+  byType: Set<unknown>
+): Adapter {
   let index: SchemaIndex | undefined
   const shared = (): SchemaIndex => {
     index ??= indexSchemas(sharedSchemas)
@@ -49,12 +56,7 @@ function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, 
   }
   const definitions = new Map<string, Definition>()
   const compiled = new WeakMap<object, Map<unknown, unknown>>()
-  const once = (schema: unknown, use: unknown, make: () => unknown): unknown =>
-    cached(
-      cached(compiled, schema as object, () => new Map()),
-      use,
-      make
-    )
+  const usesOf = (schema: unknown): Map<unknown, unknown> => cached(compiled, schema as object, () => new Map())
   // Scopes share an Ajv if they have the same `onCreate`, and schemas that are the same as JSON, without their bounds.
   const withFunctions = sharedSchemas.filter((schema) => !isJson(schema))
   const onCreate = cached(onCreates, keyOf(withFunctions), () => withKeywords(options.ajv?.onCreate))
@@ -62,29 +64,31 @@ function createAdapter(options: ServerOptions, sharedSchemas: unknown[], { ajv, 
 
   return {
     ajv: { ...options.ajv, onCreate },
-    validator: (theirs, isCustom) => (route) => {
-      const { schema, httpPart, contentType } = route
-      const graph = new SchemaGraph(schema, shared, ajv)
-      if (!graph.usesOurs()) return isCustom ? addKeywords(theirs(route), graph, ajv) : theirs(route)
-      if (contentType !== undefined) guardContentMap(schema as object)
-      return once(schema, httpPart, () =>
-        toValidator(graph, (source) => compileRequest(graph, ajv, source, definitions), httpPart)
-      )
-    },
+    validator:
+      (theirs, { isCustom }) =>
+      (route) => {
+        const { schema, httpPart, contentType } = route
+        const graph = new SchemaGraph(schema, shared, ajv)
+        if (!graph.usesOurs()) return isCustom ? addKeywords(theirs(route), graph, ajv) : theirs(route)
+        if (contentType !== undefined) byType.add(schema)
+        return cached(usesOf(schema), httpPart, () =>
+          toValidator(graph, (source) => compileRequest(graph, ajv, source, definitions), httpPart)
+        )
+      },
     serializer:
       (theirs, stock): Compiler =>
       (route) => {
         const graph = new SchemaGraph(route.schema, shared)
         return graph.usesOurs()
-          ? once(route.schema, 'response', (): Serialize => compileResponse(graph, { ajv, stock, round }))
+          ? cached(usesOf(route.schema), 'response', (): Serialize => compileResponse(graph, { ajv, stock, round }))
           : theirs(route)
       }
   }
 }
 
 /** For a route's own `validatorCompiler`. */
-export function enforceKeywords(theirs: Compiler, sharedSchemas: () => SchemaIndex): Compiler {
-  return (route) => addKeywords(theirs(route), new SchemaGraph(route.schema, sharedSchemas, spareAjv), spareAjv)
+export function enforceKeywords(theirs: Compiler, sharedSchemas: () => SchemaIndex, ajv: AjvPool): Compiler {
+  return (route) => addKeywords(theirs(route), new SchemaGraph(route.schema, sharedSchemas, ajv), ajv)
 }
 
 /** A compiler that is not Ajv, such as TypeBox's, would skip our keywords in silence. Ajv checks what it has passed. */

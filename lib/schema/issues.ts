@@ -35,6 +35,7 @@ export function below(start: string, path: string): string {
   return path.startsWith(start) ? path.slice(start.length) : path
 }
 
+// Beside the issues and not in them, as the app and ajv-errors get those very objects.
 const reworded = new WeakSet<SchemaIssue>()
 
 export function relocate(issue: SchemaIssue, path: string, schemaPath = '#'): SchemaIssue {

@@ -1,22 +1,25 @@
 import type { FastifyInstance, FastifyPluginAsync, RouteOptions } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import { configError } from '../common/errors.js'
-import { isPlainObject } from '../common/options.js'
 import { refuseUnlistedTypes } from '../fastify-internals/schema-content-types.js'
 import { adaptControllers, type Compiler } from '../fastify-internals/schema-controllers.js'
 import { bypassTransform } from '../fastify-internals/schema-swagger-transform.js'
 import { editApiDocument } from '../fastify-internals/swagger-document.js'
+import { AjvPool } from './ajv.js'
 import { adapterFor, enforceKeywords, hasKeywords } from './compilers.js'
 import { cleanApiDocument } from './openapi.js'
-import { indexSchemas, SchemaGraph, type SchemaIndex } from './refs.js'
+import { byContentType, indexSchemas, SchemaGraph, type SchemaIndex } from './refs.js'
 import { specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
 /** Makes `s` schemas and our keywords work in this scope and all below it. Calling it again does no harm. */
 export function installSchemas(app: FastifyInstance): void {
-  const controllers = adaptControllers(app, adapterFor)
+  const byType = new Set<unknown>()
+  const controllers = adaptControllers(app, (options, shared) => adapterFor(options, shared, byType))
   if (controllers === 'already') return
   const isReachable = controllers === 'adapted'
+  const refuse = isReachable ? refuseOwnCompilers : refuseUnreachable
+  const stockAjv = new AjvPool()
   const routes: [FastifyInstance, RouteOptions][] = []
   const bypassOurs = (): void => {
     for (const [scope, route] of routes) if (compilersOf(scope, route).length > 0) bypassTransform(route)
@@ -25,16 +28,20 @@ export function installSchemas(app: FastifyInstance): void {
 
   app.addHook('onRoute', function (route) {
     // At once as well, or Fastify's compiler would fail first and blame a missing plugin.
-    if (!isReachable) refuseUnenforced(this, route, isReachable)
+    if (!isReachable) refuse(this, route)
     if (route.schema) routes.push([this, route])
     if (route.validatorCompiler && compilersOf(this, route, hasKeywords).includes('validatorCompiler')) {
-      route.validatorCompiler = enforceKeywords(route.validatorCompiler as Compiler, () => sharedIn(this)) as never
+      route.validatorCompiler = enforceKeywords(
+        route.validatorCompiler as Compiler,
+        () => sharedIn(this),
+        stockAjv
+      ) as never
     }
   })
   // By then every shared schema has been added.
   app.addHook('onReady', async () => {
-    for (const [scope, route] of routes) refuseUnenforced(scope, route, isReachable)
-    refuseUnlistedTypes(app)
+    for (const [scope, route] of routes) refuse(scope, route)
+    refuseUnlistedTypes(app, byType)
   })
 }
 
@@ -55,22 +62,19 @@ function compilersOf(
   }
   const usesOurs = (schema: unknown): boolean => new SchemaGraph(schema, () => sharedIn(scope)).some(test)
   const options = ['validatorCompiler', 'serializerCompiler'] as const
-  return options.filter((option) => handed[option].flatMap(byContentType).some(usesOurs))
+  return options.filter((option) => handed[option].flatMap((one) => byContentType(one) ?? [one]).some(usesOurs))
 }
 
-function refuseUnenforced(scope: FastifyInstance, route: RouteOptions, isReachable: boolean): void {
-  if (isReachable && !route.validatorCompiler && !route.serializerCompiler) return
-  const option = compilersOf(scope, route).find((name) => !isReachable || route[name])
-  if (!option) return
-  const reason = isReachable
-    ? `its own ${option} cannot enforce an s schema`
-    : `this version of fastify-gatehouse cannot enforce an s schema on Fastify ${scope.version}`
+function refuseOwnCompilers(scope: FastifyInstance, route: RouteOptions): void {
+  if (!route.validatorCompiler && !route.serializerCompiler) return
+  const option = compilersOf(scope, route).find((name) => route[name])
+  if (option) throw configError(`${route.method} ${route.url}: its own ${option} cannot enforce an s schema`)
+}
+
+function refuseUnreachable(scope: FastifyInstance, route: RouteOptions): void {
+  if (compilersOf(scope, route).length === 0) return
+  const reason = `this version of fastify-gatehouse cannot enforce an s schema on Fastify ${scope.version}`
   throw configError(`${route.method} ${route.url}: ${reason}`)
-}
-
-function byContentType(schema: unknown): unknown[] {
-  if (!isPlainObject(schema) || !isPlainObject(schema.content)) return [schema]
-  return Object.values(schema.content).map((media) => (isPlainObject(media) ? media.schema : undefined))
 }
 
 /** Enforces `s` schemas and our keywords, for an app that needs no tokens. The main plugin includes it. */

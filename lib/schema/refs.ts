@@ -46,6 +46,12 @@ export function subschemasOf(schema: Dictionary): Dictionary[] {
   return found
 }
 
+/** The schemas of a body or response that is given as a `content` map. */
+export function byContentType(schema: unknown): unknown[] | undefined {
+  if (!isPlainObject(schema) || !isPlainObject(schema.content)) return undefined
+  return Object.values(schema.content).map((media) => (media as Dictionary | undefined)?.schema)
+}
+
 function resolveUri(reference: string, base: string): string {
   return (URL.canParse(reference, base) ? new URL(reference, base).href : reference).replace(/#\/?$/, '')
 }

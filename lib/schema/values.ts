@@ -70,6 +70,7 @@ export function hasFields(value: unknown): boolean {
   return Array.isArray(json) ? json.some(hasFields) : typeof json === 'object' && json !== null
 }
 
+// An id says only that two objects are the same one, so all servers can share them.
 const ids = new WeakMap<object, number>()
 let lastId = 0
 

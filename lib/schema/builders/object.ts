@@ -18,7 +18,7 @@ import { build, builders } from './build.js'
 import { bareSpec } from './custom.js'
 import type { AbsenceOf, Absent, Inherited, PickedFields, Sent, SentFields } from './object-input.js'
 import type * as T from './object-types.js'
-import { FLAG, FUNCTION, readOptions, readOwnOptions } from './options.js'
+import { FLAG, FUNCTION, readOptions } from './options.js'
 
 /** What a new object schema can start from. Its fields are as they were declared. */
 interface Base {
@@ -172,7 +172,7 @@ function derive<Built>(
   change: (fields: readonly Field[]) => Field[]
 ): Built {
   const whole = readBase(builder, source)
-  const { dropCallback } = readOwnOptions(builder, given, { dropCallback: FLAG })
+  const { dropCallback } = readOptions(builder, given, { dropCallback: FLAG }, {})
   const warn = dropCallback ? undefined : lossWarning(builder, whole)
   const { strict, required } = whole.options
   return build(

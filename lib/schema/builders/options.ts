@@ -1,46 +1,52 @@
 import { configError } from '../../common/errors.js'
-import { isPlainObject } from '../../common/options.js'
+import { definedOnly, isPlainObject, readBoolean, readFields, readFunction } from '../../common/options.js'
 import { compileBounds } from '../keywords/bounds.js'
 import { type CommonOptions, hide } from '../spec.js'
 import type { Dictionary } from '../values.js'
 
-type Rule = readonly [wanted: string, holds: (value: unknown) => boolean]
+/** Throws for a value that the option `name` cannot take. */
+type Rule = (value: unknown, name: string) => unknown
 
-export const FLAG: Rule = ['true or false', (value) => typeof value === 'boolean']
-export const FUNCTION: Rule = ['a function', (value) => typeof value === 'function']
+export function mustBe(wanted: string, holds: (value: unknown) => boolean): Rule {
+  return (value, name) => {
+    if (!holds(value)) throw configError(`${name} must be ${wanted}`)
+  }
+}
+
+export const FLAG: Rule = (value, name) => readBoolean(value, name, false)
+export const FUNCTION = readFunction as Rule
 /** Left to the keyword that takes it. */
-const BOUND: Rule = ['a bound', () => true]
+const BOUND: Rule = () => {}
 export const LENGTHS = { minLength: BOUND, maxLength: BOUND }
 export const RANGE = { min: BOUND, max: BOUND }
-const TEXT: Rule = ['text that is not empty', (value) => typeof value === 'string' && value !== '']
+const TEXT = mustBe('text that is not empty', (value) => typeof value === 'string' && value !== '')
 
 const COMMON: Record<string, Rule> = {
   nullable: FLAG,
-  default: ['a value other than null, or a function', (value) => value !== null],
+  default: mustBe('a value other than null, or a function', (value) => value !== null),
   callback: FUNCTION,
   key: TEXT,
   message: TEXT,
-  description: ['text', (value) => typeof value === 'string'],
-  examples: ['an array', Array.isArray],
+  description: mustBe('text', (value) => typeof value === 'string'),
+  examples: mustBe('an array', Array.isArray),
   $id: TEXT
 }
 
-export function readOptions(builder: string, given: unknown, own: Record<string, Rule> = {}): CommonOptions {
-  return readOwnOptions(builder, given, { ...own, ...COMMON })
-}
-
-/** For a builder that takes none of the common options. */
-export function readOwnOptions(builder: string, given: unknown = {}, own: Record<string, Rule> = {}): CommonOptions {
-  if (!isPlainObject(given)) throw configError(`${builder}: the options must be an object`)
-  const rules = new Map(Object.entries(own))
-  const options: CommonOptions = {}
-  for (const [name, value] of Object.entries(given)) {
-    const rule = rules.get(name)
-    if (!rule) throw configError(`${builder}: unknown option "${name}". It takes ${[...rules.keys()].join(', ')}`)
-    if (value === undefined) continue
-    if (!rule[1](value)) throw configError(`${builder}: the option "${name}" must be ${rule[0]}`)
-    options[name] = value
-  }
+/** The options of a builder, which takes its `own` and the `common` ones. */
+export function readOptions(
+  builder: string,
+  given: unknown = {},
+  own: Record<string, Rule> = {},
+  common = COMMON
+): CommonOptions {
+  const rules: Record<string, Rule> = { ...own, ...common }
+  const names = Object.keys(rules)
+  const describeUnknown = (key: string): string => `${builder}: unknown option "${key}". It takes ${names.join(', ')}`
+  // An instance may inherit an option, which would be passed over.
+  const options = definedOnly(
+    readFields(isPlainObject(given) && given, `${builder}: the options`, names, describeUnknown)
+  )
+  for (const [name, value] of Object.entries(options)) rules[name]?.(value, `${builder}: the option "${name}"`)
   return options
 }
 

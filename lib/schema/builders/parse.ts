@@ -11,6 +11,7 @@ import type { Dictionary } from '../values.js'
 
 // Ajv keeps all that it has compiled, and an app may build a new schema for each call.
 const SCHEMAS_PER_AJV = 500
+// `s.parse` belongs to no server. What it compiles depends on nothing but the schema.
 const compiled = new WeakMap<object, Validate>()
 let ajv: AjvPool
 let count = 0

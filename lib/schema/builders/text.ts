@@ -8,7 +8,7 @@ import { type Dictionary, unwrap } from '../values.js'
 import { build } from './build.js'
 import { trimmed } from './from-text.js'
 import { scalarWriter } from './literals.js'
-import { boundKeywords, FLAG, LENGTHS, readOptions } from './options.js'
+import { boundKeywords, FLAG, LENGTHS, mustBe, readOptions } from './options.js'
 
 type EmailOptions = SchemaOptions<string> & Lengths
 type TextOptions = EmailOptions & {
@@ -74,7 +74,7 @@ export function email<const O extends EmailOptions = None>(options?: Only<O, Ema
 export function url<const O extends UrlOptions = None>(options?: Only<O, UrlOptions>): Built<string, O> {
   const isProtocol = (name: unknown): boolean => typeof name === 'string' && /^[a-z][-+.a-z\d]*:?$/i.test(name)
   const isList = (value: unknown): boolean => Array.isArray(value) && value.length > 0 && value.every(isProtocol)
-  const checked = readOptions('s.url', options, { ...LENGTHS, protocols: ["a list such as ['https']", isList] })
+  const checked = readOptions('s.url', options, { ...LENGTHS, protocols: mustBe("a list such as ['https']", isList) })
   const protocols = ((checked.protocols ?? ['http', 'https']) as string[]).map((name) =>
     name.replace(':', '').toLowerCase()
   )

@@ -1,5 +1,5 @@
 import type { CodeKeywordDefinition } from 'ajv'
-import { applySchema, codeTagOf, variablesOf } from '../../fastify-internals/schema-codegen.js'
+import { applySchema, siteOf } from '../../fastify-internals/schema-codegen.js'
 
 export const ANY_OF_KEYWORD = 'gatehouse:anyOf'
 
@@ -18,9 +18,8 @@ export const anyOfKeyword: CodeKeywordDefinition = {
   trackErrors: true,
   error: { message: 'must match a schema in anyOf' },
   code(cxt) {
-    const { gen, data, it } = cxt
-    const _ = codeTagOf(cxt)
-    const { errorCount } = variablesOf(_)
+    const { gen, data } = cxt
+    const { _, errorCount, schemaPath } = siteOf(cxt)
     const members: Branch[] = cxt.schema
     const [fits, search] = [gen.let('fits', false), gen.name('search')]
     gen.label(search).if(true, () => {
@@ -30,7 +29,7 @@ export const anyOfKeyword: CodeKeywordDefinition = {
         const mayBeOutdone = knowsKey && members.slice(at + 1).some((later) => later.knowsKey)
         gen.if(_`!${fits} || ${knows}`, () => {
           const errorsBefore = gen.const('errorsBefore', errorCount)
-          applySchema(cxt, schema, _`${member}.schema`, { errSchemaPath: `${it.errSchemaPath}/anyOf/${at}` })
+          applySchema(cxt, schema, _`${member}.schema`, { errSchemaPath: `${schemaPath}/anyOf/${at}` })
           gen.if(_`${errorCount} === ${errorsBefore}`, () => {
             gen.assign(fits, true).if(mayBeOutdone ? knows : true, () => gen.break(search))
           })

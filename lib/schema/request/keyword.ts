@@ -1,5 +1,5 @@
 import type { Code, CodeGen, CodeKeywordDefinition, KeywordCxt, Name } from 'ajv'
-import { applySchema, type CodeTag, codeTagOf, variablesOf } from '../../fastify-internals/schema-codegen.js'
+import { applySchema, type Site, siteOf } from '../../fastify-internals/schema-codegen.js'
 import { below, Refusal, relocate, reword } from '../issues.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { shorten } from '../values.js'
@@ -8,34 +8,24 @@ import { ACCEPTED_NULL, type Edge, NODE_KEYWORD } from './node.js'
 /** What the generated code calls. */
 const RUNTIME = { ACCEPTED_NULL, Refusal, report }
 
-/** The variables of one node in the generated code. */
-interface Variables {
+/** One node with its variables in the generated code. A root has no `parent`, and needs none. */
+interface Job extends Site<Job>, Edge {
+  cxt: KeywordCxt
+  gen: CodeGen
+  runtime: Name
   edge: Name
   data: Name
   result: Name
   refusal: Name
   errorsBefore: Name
+  /** The label that ends the steps early. */
+  exit: Name
   /** Only in a schema that keeps track of places. */
   place: Name | undefined
   /** The nodes below put their results in these three. */
   parts: Name
   items: Name
   fields: Name[]
-  /** Of `data`, as Ajv counts it. */
-  level: number
-}
-
-/** What the steps work with. */
-interface Job extends Variables, Pick<Edge, 'node' | 'role'> {
-  hasInput: boolean
-  cxt: KeywordCxt
-  gen: CodeGen
-  _: CodeTag
-  runtime: Name
-  /** Ends the steps early. */
-  exit: Name
-  /** Those of the node around this one. A root has none, and needs none. */
-  parent: Variables
 }
 
 /**
@@ -47,21 +37,19 @@ export const nodeKeyword: CodeKeywordDefinition = {
   post: true,
   trackErrors: true,
   code(cxt) {
-    const _ = codeTagOf(cxt)
-    const { parent } = cxt.it as unknown as Pick<Job, 'parent'>
+    const site = siteOf<Job>(cxt)
     for (const [index, edge] of (cxt.schema as Edge[]).entries()) {
-      const write = (): void => writeNode(declare(cxt, _, edge, parent))
-      const ifNoErrorSince = (count: unknown): unknown =>
-        cxt.gen.if(_`${variablesOf(_).errorCount} === ${count}`, write)
-      if (edge.role === 'check') ifNoErrorSince(parent.errorsBefore)
-      else if (index === 0 || cxt.allErrors) write()
-      else ifNoErrorSince(cxt.errsCount)
+      const write = (): void => writeNode(declare(cxt, site, edge))
+      // A check needs all of its group to have passed, and any other node those before it.
+      const since = edge.role === 'check' ? site.parent.errorsBefore : index > 0 && !cxt.allErrors && cxt.errsCount
+      if (since) cxt.gen.if(site._`${site.errorCount} === ${since}`, write)
+      else write()
     }
   }
 }
 
 function writeNode(job: Job): void {
-  const { gen, _, exit, refusal, errorsBefore } = job
+  const { gen, _, exit, refusal, errorCount, errorsBefore } = job
   gen.label(exit).if(true, () => {
     read(job)
     applyRules(job)
@@ -69,36 +57,40 @@ function writeNode(job: Job): void {
     convert(job)
   })
   gen.if(
-    _`${refusal} || ${variablesOf(_).errorCount} !== ${errorsBefore}`,
+    _`${refusal} || ${errorCount} !== ${errorsBefore}`,
     () => fail(job),
     () => handOver(job)
   )
 }
 
 // Each variable gets a value. With the option `es5` it is a `var`, which would keep that of a list's previous item.
-function declare(cxt: KeywordCxt, _: CodeTag, edge: Edge, parent: Variables): Job {
-  const { gen, it } = cxt
-  const { node, role } = edge
-  const place = edge.tracksPlace ? _`${variablesOf(_).context}.place` : parent?.place && placeBelow(cxt, _, parent)
+function declare(cxt: KeywordCxt, site: Site<Job>, edge: Edge): Job {
+  const { gen } = cxt
+  const { _, given, parent } = site
+  const { gathers } = edge.node
+  const place = edge.tracksPlace ? _`${given}.place` : parent?.place && placeBelow(site)
   return {
-    ...{ node, role, cxt, gen, _, parent, level: it.dataLevel, hasInput: edge.input !== undefined },
+    ...site,
+    ...edge,
+    cxt,
+    gen,
     runtime: gen.scopeValue('obj', { ref: RUNTIME }),
     edge: gen.scopeValue('keyword', { ref: edge }),
     place: place && gen.const('place', place),
-    data: gen.let('value', it.data),
+    data: gen.let('value', cxt.data),
     result: gen.let('result', null),
     refusal: gen.let('refusal', _`undefined`),
-    errorsBefore: gen.const('errorsBefore', variablesOf(_).errorCount),
+    errorsBefore: gen.const('errorsBefore', site.errorCount),
     exit: gen.name('node'),
     parts: gen.name('parts'),
     items: gen.name('items'),
-    fields: Array.isArray(node.gathers) ? node.gathers.map(() => gen.name('field')) : []
+    fields: Array.isArray(gathers) ? gathers.map(() => gen.name('field')) : []
   }
 }
 
-function placeBelow({ it }: KeywordCxt, _: CodeTag, { place, data, edge, level }: Variables): Code {
-  if (it.dataLevel === level) return _`${place}`
-  return _`${place}.within(${data}, ${it.propertyName ?? it.parentDataProperty}, ${edge}.node.defaults)`
+function placeBelow({ _, level, checkedKey, parent }: Site<Job>): Code {
+  if (level === parent.level) return _`${parent.place}`
+  return _`${parent.place}.within(${parent.data}, ${checkedKey}, ${parent.edge}.node.defaults)`
 }
 
 /** Assigns what a function of the node gives, and ends the steps if that is a refusal. */
@@ -109,7 +101,7 @@ function assignOrExit({ gen, _, runtime, refusal, exit }: Job, target: Name, cal
 /** Turns what was sent, or its absence, into the value that the rules see. */
 function read(job: Job): void {
   const { gen, _, node, role, edge, data } = job
-  if (job.hasInput) assignOrExit(job, data, _`${edge}.input(${data}, ${job.parent.parts})`)
+  if (job.input) assignOrExit(job, data, _`${edge}.input(${data}, ${job.parent.parts})`)
 
   // A group has decided for its members what empty text means.
   const mayBeEmpty = node.emptyIsMissing && (typeof role === 'number' || ['root', 'item', 'entry'].includes(role))
@@ -134,13 +126,13 @@ function applyRules(job: Job): void {
 
   const context = {
     data,
-    allErrors: node.allErrors ?? (job.role !== 'choice' && cxt.it.allErrors === true),
+    allErrors: node.allErrors ?? (job.role !== 'choice' && cxt.allErrors === true),
     errorPath: pathStart(job),
     parent: job,
     ...(place && node.ownKeywords === 'read' && { parentData: _`${place}.parentData` as Name })
   }
   if (Object.keys(node.rules).length > 0) applySchema(cxt, node.rules, _`${edge}.node.rules`, context)
-  gen.if(_`${variablesOf(_).errorCount} !== ${job.errorsBefore}`, () => gen.break(exit))
+  gen.if(_`${job.errorCount} !== ${job.errorsBefore}`, () => gen.break(exit))
   if (node.assert) gen.if(_`${refusal} = ${edge}.node.assert(${data})`, () => gen.break(exit))
 }
 
@@ -174,20 +166,18 @@ function convert(job: Job): void {
 }
 
 function fail(job: Job): void {
-  const { cxt, gen, _, runtime, edge, errorsBefore, refusal, data } = job
-  const { errors, errorCount } = variablesOf(_)
-  const paths = _`${cxt.it.errorPath}, ${cxt.it.errSchemaPath}, ${pathStart(job)}`
+  const { gen, _, runtime, edge, errors, errorCount, errorsBefore, refusal, data } = job
+  const paths = _`${job.path}, ${job.schemaPath}, ${pathStart(job)}`
   gen.assign(errors, _`${runtime}.report(${edge}, ${errors}, ${errorsBefore}, ${refusal}, ${data}, ${paths})`)
   gen.assign(errorCount, _`${errors}.length`)
 }
 
 /** Puts the result where the node's role says. A root leaves it on the compiled function, beside `errors`. */
-function handOver({ cxt, gen, _, node, role, edge, data, result, place, parent }: Job): void {
-  const key = cxt.it.parentDataProperty
+function handOver({ gen, _, self, node, role, edge, key, data, result, place, parent }: Job): void {
   const isBelowParent = typeof role === 'number' || role === 'item' || role === 'entry'
   if (place && isBelowParent) gen.code(_`${place}.settle(${node.transforms || node.defers ? data : result})`)
 
-  if (role === 'root') gen.assign(_`${cxt.it.validateName}.result`, result)
+  if (role === 'root') gen.assign(_`${self}.result`, result)
   else if (typeof role === 'number') gen.assign(parent.fields[role] as Name, result)
   else if (role === 'item') gen.assign(_`${parent.items}[${key}]`, result)
   else if (role !== 'ignored') gen.code(_`${parent.parts}.push({ edge: ${edge}, key: ${key}, value: ${result} })`)

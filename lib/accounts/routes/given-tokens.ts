@@ -7,12 +7,10 @@ import {
   readCookies,
   readLocation
 } from '../../guard/index.js'
-import type { Infer } from '../../schema/types.js'
 import { missingToken, peek, readType } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import type { bodies } from './schemas.js'
 
-type TokenFields = Partial<Infer<typeof bodies.tokens>>
+type TokenFields = Partial<Record<'refresh_token' | 'access_token' | 'token', string | null>>
 
 /** The tokens that came with a request, by place. In each, a refresh token comes before an access token. */
 interface GivenTokens {
@@ -25,10 +23,9 @@ export function findTokens(
   { settings }: Context,
   request: FastifyRequest,
   body: TokenFields,
-  readsCookies: boolean
+  cookieNames: readonly string[]
 ): GivenTokens {
-  const names = readsCookies ? [settings.cookie.refreshName, settings.cookie.name] : []
-  const inCookies = names.map((name) => readCookies(request, name)).filter((cookies) => cookies.length > 0)
+  const inCookies = cookieNames.map((name) => readCookies(request, name)).filter((cookies) => cookies.length > 0)
   if (inCookies.length > 0) checkCrossSite(request, settings.trustedOrigins)
   const present = (...found: (string | null | undefined)[]): string[] => found.flatMap((raw) => raw || [])
   return {

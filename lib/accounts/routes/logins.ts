@@ -1,49 +1,38 @@
-import type { FastifyInstance, FastifyRequest } from 'fastify'
+import type { FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
 import { clearCookies, firstAuthentication, stopSliding } from '../../guard/index.js'
 import { type Credential, endLogin, listLogins, unixSeconds } from '../../tokens/index.js'
-import { loggedIn, type RouteContext } from './replies.js'
-import { answers, documented, silentRoute } from './schemas.js'
+import type { RouteContext } from './replies.js'
+import type { Serve } from './serve.js'
 
 const RECENT_SECONDS = 15 * 60
 
-export function addLoginListRoutes(scope: FastifyInstance, context: RouteContext): void {
-  const { tokens, settings, routes } = context
-  const config = loggedIn(context)
+export function addLoginListRoutes(serve: Serve, { tokens, settings, routes }: RouteContext): void {
+  serve('GET /logins', async ({ request }) => {
+    const { subject, verified } = await callerOf(request)
+    return (await listLogins(tokens, subject)).map(({ id, startedAt, refreshedAt, expiresAt, device }) => ({
+      id,
+      started_at: startedAt.toISOString(),
+      refreshed_at: refreshedAt.toISOString(),
+      expires_at: expiresAt.toISOString(),
+      device,
+      current: id === verified.loginId
+    }))
+  })
 
-  scope.get(
-    '/logins',
-    { config, schema: documented('List my logins', undefined, { 200: answers.logins }) },
-    async (request) => {
-      const { subject, verified } = await callerOf(request)
-      return (await listLogins(tokens, subject)).map(({ id, startedAt, refreshedAt, expiresAt, device }) => ({
-        id,
-        started_at: startedAt.toISOString(),
-        refreshed_at: refreshedAt.toISOString(),
-        expires_at: expiresAt.toISOString(),
-        device,
-        current: id === verified.loginId
-      }))
+  serve('DELETE /logins/:id', async ({ request, reply }) => {
+    const { subject, verified } = await callerOf(request)
+    const { id } = request.params as { id: string }
+    if (id === verified.loginId) {
+      await tokens.revocations.revoke(verified)
+      stopSliding(request)
+      if (routes.cookies || firstAuthentication(request)?.location === 'cookie') clearCookies(settings.cookie, reply)
+    } else {
+      assertRecent(verified)
+      const wasTheirs = await endLogin(tokens, subject, id)
+      if (!wasTheirs) throw new GatehouseError('GATEHOUSE_NOT_FOUND', 'You have no such login')
     }
-  )
-
-  scope.delete<{ Params: { id: string } }>(
-    '/logins/:id',
-    silentRoute('End one of my logins', undefined, config),
-    async (request, reply) => {
-      const { subject, verified } = await callerOf(request)
-      if (request.params.id === verified.loginId) {
-        await tokens.revocations.revoke(verified)
-        stopSliding(request)
-        if (routes.cookies || firstAuthentication(request)?.location === 'cookie') clearCookies(settings.cookie, reply)
-      } else {
-        assertRecent(verified)
-        const wasTheirs = await endLogin(tokens, subject, request.params.id)
-        if (!wasTheirs) throw new GatehouseError('GATEHOUSE_NOT_FOUND', 'You have no such login')
-      }
-      return reply.code(204).send()
-    }
-  )
+  })
 }
 
 async function callerOf(request: FastifyRequest): Promise<{ subject: string; verified: Credential }> {

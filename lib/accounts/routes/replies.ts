@@ -1,6 +1,5 @@
 import type { FastifyReply } from 'fastify'
 import { assertClientWaits } from '../../common/request.js'
-import type { Guard } from '../../guard/index.js'
 import { cookiesFor, setCookies, stopSliding } from '../../guard/index.js'
 import type { TokenPair } from '../../tokens/index.js'
 import type { Context } from '../context.js'
@@ -11,12 +10,6 @@ import type { RouteSettings } from './settings.js'
 /** What each group of ready-made routes works with. */
 export interface RouteContext extends Context {
   readonly routes: RouteSettings
-}
-
-/** The `config` of a route that needs an access token, from wherever these routes put theirs. */
-export function loggedIn({ routes, settings }: RouteContext): { guard: Guard } {
-  const { from } = settings.lookup
-  return { guard: routes.cookies && !from.includes('cookie') ? { from: [...from, 'cookie'] } : true }
 }
 
 /** Throws if the pair could not reach the client, while nothing is used up yet. */

@@ -1,12 +1,12 @@
 import type { FastifyInstance } from 'fastify'
 import { configError } from '../../common/errors.js'
-import type { CookieSettings } from '../../guard/index.js'
-import { checkCrossSite } from '../../guard/index.js'
+import { type CookieSettings, checkCrossSite } from '../../guard/index.js'
 import { acceptAnyBody } from './bodies.js'
 import { addEmailChangeRoutes } from './email-change.js'
 import { addLoginListRoutes } from './logins.js'
 import { addRecoveryRoutes } from './recovery.js'
 import type { RouteContext } from './replies.js'
+import { serveIn } from './serve.js'
 import { addSessionRoutes } from './session.js'
 import { addSignUpRoutes } from './sign-up.js'
 import { addTotpRoutes } from './totp.js'
@@ -22,13 +22,14 @@ export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
     // Also where no cookie is read: another site must not log the browser in to an account of its own choosing.
     if (context.routes.cookies) checkCrossSite(request, context.settings.trustedOrigins)
   })
-  addSignUpRoutes(scope, context)
-  addSessionRoutes(scope, context)
-  addUserRoutes(scope, context)
-  if (context.mail !== null) addRecoveryRoutes(scope, context)
-  if (context.mail?.changeEmail.url !== undefined) addEmailChangeRoutes(scope, context)
-  if (context.totp !== null) addTotpRoutes(scope, context)
-  if (context.routes.logins) addLoginListRoutes(scope, context)
+  const serve = serveIn(scope, context)
+  addSignUpRoutes(serve, context)
+  addSessionRoutes(serve, context)
+  addUserRoutes(serve, context)
+  if (context.mail !== null) addRecoveryRoutes(serve)
+  if (context.mail?.changeEmail.url !== undefined) addEmailChangeRoutes(serve)
+  if (context.totp !== null) addTotpRoutes(serve)
+  if (context.routes.logins) addLoginListRoutes(serve, context)
 }
 
 /** A logout that the refresh cookie does not reach would leave the login alive once the access cookie has expired. */

@@ -1,8 +1,7 @@
-import type { FastifySchema } from 'fastify'
-import type { Guard } from '../../guard/index.js'
 import { s } from '../../schema/s.js'
 import { readAddress, readNewAddress } from '../mail/address.js'
 import { LONGEST_NAME, readNewName } from '../users/names.js'
+import type { RouteContext } from './replies.js'
 
 const required = { nullable: false } as const
 
@@ -17,33 +16,19 @@ const code = s.anyOf([s.string(), s.int()], {
   description: 'Six digits from the authenticator app, or a recovery code'
 })
 
-/** The body of `/login`, whichever of its fields the options allow. */
-export interface LoginBody {
-  username?: string | null
-  email?: string | null
-  password: string
-  code?: string | number | null
-}
-
-export function loginBody({ takesEmail, takesCode }: { takesEmail: boolean; takesCode: boolean }): unknown {
-  const name = s.string({ maxLength: LONGEST_NAME, nullable: takesEmail })
-  return s.object({ username: name, ...(takesEmail && { email: name }), password, ...(takesCode && { code }) })
-}
-
-export const bodies = {
+const bodies = {
   register: s.object({ username: newName, email: newEmail, password }),
-  confirm: s.object({ token: mailedToken }),
+  token: s.object({ token: mailedToken }),
+  tokenAndPassword: s.object({ token: mailedToken, password }),
   tokens: s.object({
     refresh_token: s.string(),
     access_token: s.string(),
     token: s.string({ description: 'Either kind of token. A body that is only a token is read as this field' })
   }),
   forgotPassword: s.object({ email: s.string({ ...address, callback: readAddress }) }),
-  tokenAndPassword: s.object({ token: mailedToken, password }),
   changePassword: s.object({ current_password: password, password, code }),
   changeEmail: s.object({ current_password: password, email: newEmail, code }),
-  passwordAndCode: s.object({ current_password: password, code }),
-  confirmTotp: s.object({ code })
+  passwordAndCode: s.object({ current_password: password, code })
 }
 
 const pair = {
@@ -54,8 +39,7 @@ const pair = {
 }
 const time = s.string({ ...required, examples: ['2030-01-31T12:00:00.000Z'] })
 
-export const answers = {
-  accepted: s.object({ message: s.string(required) }, { description: 'The same answer for every address' }),
+const answers = {
   tokens: s.partial(s.object(pair, { description: 'The tokens. With cookies they are set there, and left out here' })),
   enrolment: s.object(
     { secret: s.string(required), uri: s.string(required) },
@@ -89,27 +73,49 @@ export const answers = {
   )
 }
 
-interface RouteDescription {
-  config: { guard: Guard }
-  schema: FastifySchema
+const accepted = s.object({ message: s.string(required) }, { description: 'The same answer for every address' })
+const ACCEPTED = { status: 202, schema: accepted }
+const DONE = { status: 204, schema: { type: 'null', description: 'Done' } }
+const ok = (schema: object): Answer => ({ status: 200, schema })
+
+interface Answer {
+  readonly status: number
+  readonly schema: object
 }
 
-/** A route's schema, with what OpenAPI shows of it. */
-export function documented(summary: string, body: unknown, response: Record<number, unknown>): FastifySchema {
-  return { summary, tags: ['accounts'], ...(body === undefined ? {} : { body }), response } as FastifySchema
+/** An operation that needs no token, also under `defaultGuard`. */
+function open<Body extends object | undefined>(summary: string, body: Body, answer: Answer) {
+  return { needsLogin: false, summary, body, answer }
 }
 
-/** The options of a route that needs no token, also under `defaultGuard`. */
-export function publicRoute(...parts: Parameters<typeof documented>): RouteDescription {
-  return { config: { guard: false }, schema: documented(...parts) }
-}
+const guarded: typeof open = (...parts) => ({ ...open(...parts), needsLogin: true })
 
-/** A route that answers 204. The app's serializer may be one, such as Zod's, that takes no JSON Schema. */
-export function silentRoute(
-  summary: string,
-  body: unknown,
-  config: RouteDescription['config'] = { guard: false }
-): RouteDescription & { serializerCompiler: () => () => string } {
-  const done = { type: 'null', description: 'Done' }
-  return { config, schema: documented(summary, body, { 204: done }), serializerCompiler: () => () => '' }
+export type Operations = ReturnType<typeof describeOperations>
+
+/** Every ready-made route as OpenAPI shows it, whether or not the options switch it on. */
+export function describeOperations({ loginWith, totp, routes }: RouteContext) {
+  const takesEmail = loginWith !== 'username'
+  const name = s.string({ maxLength: LONGEST_NAME, nullable: takesEmail })
+  const fields = { username: name, ...(takesEmail && { email: name }), password, ...(totp && { code }) }
+  // Typed as if every field were there: one that the options leave out is undefined.
+  const login = s.object(fields as Required<typeof fields>)
+  const confirmation = routes.confirmWithPassword ? bodies.tokenAndPassword : bodies.token
+  return {
+    'POST /register': open('Sign up', bodies.register, ACCEPTED),
+    'POST /confirm': open('Confirm an address', confirmation, DONE),
+    'POST /login': open('Log in', login, ok(answers.tokens)),
+    'POST /refresh': open('Get the next tokens', bodies.tokens, ok(answers.tokens)),
+    'POST /logout': open('Log out', bodies.tokens, DONE),
+    'POST /change-password': guarded('Change the password', bodies.changePassword, ok(answers.tokens)),
+    'GET /me': guarded('Who am I', undefined, ok(answers.me)),
+    'POST /forgot-password': open('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
+    'POST /reset-password': open('Choose a new password', bodies.tokenAndPassword, DONE),
+    'POST /change-email': guarded('Ask to change my address', bodies.changeEmail, ACCEPTED),
+    'POST /confirm-email': open('Confirm a new address', bodies.token, DONE),
+    'POST /totp': guarded('Begin to add a second factor', bodies.passwordAndCode, ok(answers.enrolment)),
+    'POST /totp/confirm': guarded('Switch the second factor on', s.object({ code }), ok(answers.recoveryCodes)),
+    'POST /totp/remove': guarded('Remove the second factor', bodies.passwordAndCode, DONE),
+    'GET /logins': guarded('List my logins', undefined, ok(answers.logins)),
+    'DELETE /logins/:id': guarded('End one of my logins', undefined, DONE)
+  }
 }

@@ -19,14 +19,7 @@ export interface RouteOptions {
   endReplacedLogin?: boolean | undefined
 }
 
-export interface RouteSettings {
-  readonly prefix: string
-  readonly cookies: boolean
-  readonly register: boolean
-  readonly confirmWithPassword: boolean
-  readonly logins: boolean
-  readonly endReplacedLogin: boolean
-}
+export type RouteSettings = { readonly [Name in keyof RouteOptions]-?: NonNullable<RouteOptions[Name]> }
 
 const OPTIONS = ['prefix', 'cookies', 'register', 'confirmWithPassword', 'logins', 'endReplacedLogin']
 

@@ -1,39 +1,25 @@
-import type { FastifyInstance } from 'fastify'
 import type { User } from '../../../types/user.js'
-import type { Infer } from '../../schema/types.js'
 import type { Token } from '../../tokens/index.js'
-import { type Context, forRequest } from '../context.js'
+import type { Context } from '../context.js'
 import { changePassword } from '../credentials/new-password.js'
 import type { FactorProof } from '../credentials/proof.js'
 import { checkSecondFactor, hasShownCode } from '../totp/check.js'
 import { isMissing } from '../totp/codes.js'
 import { factorIdOf } from '../totp/encryption.js'
 import { fromBytes, rolesOf, subjectOf } from '../users/rows.js'
-import { answerLoginAfterChange, loggedIn, type RouteContext } from './replies.js'
-import { answers, bodies, documented } from './schemas.js'
+import { answerLoginAfterChange } from './replies.js'
+import type { Serve } from './serve.js'
 
-export function addUserRoutes(scope: FastifyInstance, context: RouteContext): void {
-  const config = loggedIn(context)
-
-  if (context.users.has('update')) {
-    scope.post<{ Body: Infer<typeof bodies.changePassword> }>(
-      '/change-password',
-      { config, schema: documented('Change the password', bodies.changePassword, { 200: answers.tokens }) },
-      async (request, reply) => {
-        const { current_password: current, password, code } = request.body
-        const changed = await changePassword(
-          forRequest(context, request),
-          await request.requireUser(),
-          { password: current },
-          password,
-          (user) => passFactor(context, user, code, request.token)
-        )
-        return answerLoginAfterChange(context, reply, changed)
-      }
-    )
+export function addUserRoutes(serve: Serve, { users }: Context): void {
+  if (users.has('update')) {
+    serve('POST /change-password', async ({ context, request, reply, body }) => {
+      const [user, evidence] = [await request.requireUser(), { password: body.current_password }]
+      const pass = (checked: User): Promise<FactorProof> => passFactor(context, checked, body.code, request.token)
+      return answerLoginAfterChange(context, reply, await changePassword(context, user, evidence, body.password, pass))
+    })
   }
 
-  scope.get('/me', { config, schema: documented('Who am I', undefined, { 200: answers.me }) }, async (request) => {
+  serve('GET /me', async ({ request }) => {
     const user = await request.requireUser()
     return {
       id: typeof user.id === 'number' ? user.id : subjectOf(user),

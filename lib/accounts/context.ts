@@ -2,8 +2,10 @@ import type { FastifyBaseLogger, FastifyInstance } from 'fastify'
 import type { User } from '../../types/user.js'
 import { type Internals, internalsOf } from '../api.js'
 import { configError } from '../common/errors.js'
+import type { Events } from '../common/events.js'
 import { readChoice, readFields, readFunction, readInteger } from '../common/options.js'
 import type { AnyRequest } from '../common/request.js'
+import type { Store } from '../stores/store.js'
 import { type PasswordOptions, type PasswordPolicy, readPasswordPolicy } from './credentials/policy.js'
 import { BackgroundMail } from './mail/delivery.js'
 import { type MailOptions, type MailSettings, readMailSettings } from './mail/settings.js'
@@ -39,6 +41,8 @@ export interface AccountsOptions extends PasswordOptions {
 
 /** What every account operation works with. */
 export interface Context extends Internals, Caller {
+  readonly store: Store
+  readonly events: Events
   readonly users: Directory
   readonly throttle: Throttle
   readonly passwords: PasswordPolicy
@@ -75,6 +79,8 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
   if (loginWith !== 'username') users.require(`loginWith: '${loginWith}'`, 'lookupByEmail')
   return {
     ...internals,
+    store: settings.store,
+    events,
     users,
     mail,
     totp,

@@ -21,29 +21,28 @@ export interface Registration {
   password: string
 }
 
-type Outcome =
-  | { readonly created: User }
-  /** `isRetry`: the account is unconfirmed, and nobody has signed up for it with another password. */
-  | { readonly known: User; readonly isRetry: boolean }
+interface Outcome {
+  readonly user: User
+  /** `retried`: the account is known but unconfirmed, and nobody has signed up for it with another password. */
+  readonly status: 'created' | 'retried' | 'known'
+}
 
 /** Creates a user, or refuses with 409. It sends no mail. */
 export async function register(context: Context, given: Registration, extra?: object): Promise<User> {
   context.users.require('register()', 'create', 'lookupByEmail')
   if (extra !== undefined && !isRecord(extra)) throw configError('The second argument of register() must be an object')
-  const outcome = await admitIfRequested(context, () => createUser(context, given, extra))
-  if ('known' in outcome) throw addressTaken()
-  return outcome.created
+  const { user, status } = await admitIfRequested(context, () => createUser(context, given, extra))
+  if (status !== 'created') throw addressTaken()
+  return user
 }
 
 /** Signs someone up and mails a link. It ends alike for a known and an unknown address. */
 export async function signUp(context: Context, given: Registration): Promise<void> {
-  const outcome = await admit(context, () => createUser(context, given))
-  if (context.mail === null) return
-  if ('created' in outcome) return discreetly(context, sendRegistrationEmail(context, outcome.created))
-  const { known, isRetry } = outcome
-  // Confirming the account might leave it with a stranger's password, so the link is one that replaces it.
-  if (isActive(known))
-    await discreetly(context, (isRetry ? sendRegistrationEmail : sendExistingAccountEmail)(context, known))
+  const { user, status } = await admit(context, () => createUser(context, given))
+  if (context.mail === null || (status !== 'created' && !isActive(user))) return
+  // Confirming a known account might leave it with a stranger's password, so the link is one that replaces it.
+  const send = status === 'known' ? sendExistingAccountEmail : sendRegistrationEmail
+  await discreetly(context, send(context, user))
 }
 
 /** It never changes an existing account. */
@@ -68,10 +67,10 @@ async function createUser(context: Context, given: Registration | undefined, ext
     return meetKnownAddress(context, winner, password)
   }
   const subject = subjectOf(created)
-  context.tokens.events.emit('user.registered', subject)
+  context.events.emit('user.registered', subject)
   // `create` may give no more than the id, and a user without `confirmed` would count as confirmed.
   const isWhole = Boolean(created.email) && (created.confirmed !== undefined || row.confirmed)
-  return { created: isWhole ? created : ((await users.byId(subject)) ?? { ...row, id: created.id }) }
+  return { status: 'created', user: isWhole ? created : ((await users.byId(subject)) ?? { ...row, id: created.id }) }
 }
 
 function readLoginName({ loginWith }: Context, typed: unknown, email: string): string {
@@ -86,5 +85,5 @@ async function meetKnownAddress(context: Context, known: User, password: string)
   // One hash, as for a new address.
   const isSamePassword = await opensHash(password, isWaiting ? passwordHashOf(known) : null, context.request)
   if (isWaiting && !isSamePassword) await contest(context, known)
-  return { known, isRetry: isSamePassword && !(await isContested(context, known)) }
+  return { user: known, status: isSamePassword && !(await isContested(context, known)) ? 'retried' : 'known' }
 }

@@ -87,11 +87,11 @@ async function findByName({ users }: Context, typed: string): Promise<User | nul
   return (await users.byName(name)) ?? (name !== typed && isPrintable(typed) ? users.byName(typed) : null)
 }
 
-function assertUsable({ legacyHashes, tokens }: Context, { user, passwordHash }: Opened): void {
+function assertUsable({ legacyHashes, events }: Context, { user, passwordHash }: Opened): void {
   try {
     assertMayLogIn(user)
   } catch (error) {
-    tokens.events.emit('credentials.refused', subjectOf(user), { code: 'GATEHOUSE_USER_INVALID' })
+    events.emit('credentials.refused', subjectOf(user), { code: 'GATEHOUSE_USER_INVALID' })
     throw error
   }
   if (legacyHashes === 'refuse' && isLegacyHash(passwordHash)) {
@@ -112,10 +112,10 @@ async function computeUpgrade(context: Context, opened: Opened, password: string
 }
 
 async function storeUpgrade(context: Context, opened: Opened, password: string, upgraded: string): Promise<Opened> {
-  const { users, tokens, log } = context
+  const { users, store, log } = context
   const subject = subjectOf(opened.user)
   try {
-    const user = await withUserLock(tokens.settings.store, subject, async () => {
+    const user = await withUserLock(store, subject, async () => {
       const stored = await users.bySubject(subject)
       if (passwordHashOf(stored) !== opened.passwordHash) return stored
       await users.update(stored, { passwordHash: upgraded })

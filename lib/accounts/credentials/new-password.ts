@@ -1,14 +1,12 @@
 import type { User } from '../../../types/user.js'
 import { assertClientWaits } from '../../common/request.js'
-import { type Credential, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
 import { spendOn } from '../totp/one-time-code.js'
-import type { UserChanges } from '../users/directory.js'
 import { subjectOf } from '../users/rows.js'
 import { EMPTY_PROOF, type FactorProof, type Proven, passwordProof } from './proof.js'
-import { assertUnchanged, type Evidence, reauthenticate } from './reauthenticate.js'
+import { type Evidence, ifUnchanged, reauthenticate } from './reauthenticate.js'
 import { replaceCredentials } from './replacement.js'
 
 /** `passFactor` checks the second factor before anything changes. Without it, the proof is of the password alone. */
@@ -26,12 +24,8 @@ export async function changePassword(
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
-  const user = await spendOn(factor.code, () =>
-    replacePassword(context, subject, async (stored) => {
-      assertUnchanged(context, checked, stored)
-      return { passwordHash }
-    })
-  )
+  const review = ifUnchanged(context, checked, { passwordHash })
+  const user = await spendOn(factor.code, () => replaceCredentials(context, subject, { review }))
   return { user, proof: passwordProof(passwordHash, factor) }
 }
 
@@ -42,24 +36,5 @@ export async function setPassword(context: Context, given: User, password: unkno
     const owner = await context.users.bySubject(subject)
     return computeHash(await context.passwords.check(password, owner), context.request)
   })
-  return replacePassword(context, subject, async () => ({ passwordHash }))
-}
-
-/**
- * Ends every login and mailed link, and stores a new hash. `review` sees the user just before, and may throw.
- * `link` is used up last, since a store that has gone down could not make it work again.
- */
-export function replacePassword(
-  context: Context,
-  subject: string,
-  review: (stored: User) => Promise<UserChanges & { passwordHash: string }>,
-  link?: Credential
-): Promise<User> {
-  async function write(stored: User, changes: UserChanges): Promise<void> {
-    const update = (): Promise<void> => context.users.update(stored, changes)
-    await (link === undefined ? update() : useOnce(context.tokens, link, update))
-    context.tokens.events.emit('password.changed', subject)
-    if (changes.confirmed) context.tokens.events.emit('user.confirmed', subject)
-  }
-  return replaceCredentials(context, subject, { review, write })
+  return replaceCredentials(context, subject, { review: () => ({ passwordHash }) })
 }

@@ -6,6 +6,7 @@ import { type Credential, misusedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
+import type { UserChanges } from '../users/directory.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
 import { refusal } from './refusals.js'
 import { fingerprintOf } from './replacement.js'
@@ -62,7 +63,10 @@ export async function checkCurrentPassword(
   return checked
 }
 
-/** Someone who knew the old password must not overwrite what the owner has done since. */
-export function assertUnchanged(context: Context, { credentials }: Checked, stored: User): void {
-  if (fingerprintOf(stored) !== credentials) throw refusal(context, subjectOf(stored), 'password')
+/** The review of `changes`: someone who knew the old password must not overwrite what the owner has done since. */
+export function ifUnchanged(context: Context, checked: Checked, changes: UserChanges): (stored: User) => UserChanges {
+  return (stored) => {
+    if (fingerprintOf(stored) !== checked.credentials) throw refusal(context, subjectOf(stored), 'password')
+    return changes
+  }
 }

@@ -12,6 +12,6 @@ const REFUSALS = {
 /** Tells `onEvent`, and gives the error to throw. */
 export function refusal(context: Context, subject: string | null, what: keyof typeof REFUSALS): GatehouseError {
   const [code, message] = REFUSALS[what]
-  context.tokens.events.emit('credentials.refused', subject, { code })
+  context.events.emit('credentials.refused', subject, { code })
   return new GatehouseError(code, message)
 }

@@ -3,9 +3,10 @@
 import type { User } from '../../../types/user.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { digest } from '../../stores/entries.js'
-import { type Credential, isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime } from '../../tokens/index.js'
+import { type Credential, isCutOff, LOCAL_NAMESPACE, takeCutoff, takeIssueTime, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { factorIdOf } from '../totp/encryption.js'
+import { writeFactor } from '../totp/storage.js'
 import type { UserChanges } from '../users/directory.js'
 import { LEASE_MS, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
@@ -32,22 +33,19 @@ export function fingerprintOf(user: User): string {
 }
 
 /** New credentials for one user. */
-interface Change<Changes> {
+interface Change {
   /** Sees the user under the lock, and says what is to change. It throws to leave everything as it is. */
-  review(stored: User): MaybePromise<Changes>
-  write(stored: User, changes: Changes): Promise<void>
+  review(stored: User): MaybePromise<UserChanges>
+  /** The mailed link that allows it. It is used up last: a store that has gone down could not make it work again. */
+  readonly link?: Credential
   /** A login that goes on. */
   readonly kept?: Credential | null
 }
 
-/** Ends the user's logins and links, and stores new credentials. */
-export function replaceCredentials<Changes extends UserChanges>(
-  context: Context,
-  subject: string,
-  { review, write, kept = null }: Change<Changes>
-): Promise<User> {
-  const { users, tokens, log } = context
-  const { store } = tokens.settings
+/** Ends the user's logins and links, and stores a new password or second factor. */
+export function replaceCredentials(context: Context, subject: string, change: Change): Promise<User> {
+  const { users, tokens, store, log } = context
+  const { review, link, kept = null } = change
   const cutOff = (cutoff: number): Promise<void> =>
     kept === null
       ? tokens.revocations.cutOff([LOCAL_NAMESPACE], subject, cutoff)
@@ -55,6 +53,8 @@ export function replaceCredentials<Changes extends UserChanges>(
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
     const changes = await review(stored)
+    const write = (): Promise<void> =>
+      changes.totp === undefined ? users.update(stored, changes) : writeFactor(context, stored, changes.totp)
     const credentials = fingerprintOf(stored)
     const before = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
     const failed = await REPLACEMENT.read(store, subject)
@@ -67,7 +67,8 @@ export function replaceCredentials<Changes extends UserChanges>(
       note = { ...note, cutoff: Math.max(cutoff, before ?? 0) }
       await REPLACEMENT.write(store, subject, note)
       await cutOff(cutoff)
-      await write(stored, changes)
+      await (link === undefined ? write() : useOnce(tokens, link, write))
+      announce(context, subject, changes)
     } catch (error) {
       await Promise.allSettled([REPLACEMENT.write(store, subject, { ...note, until: undefined })])
       throw error
@@ -83,17 +84,23 @@ export function replaceCredentials<Changes extends UserChanges>(
   })
 }
 
+function announce({ events }: Context, subject: string, { passwordHash, confirmed, totp }: UserChanges): void {
+  if (passwordHash !== undefined) events.emit('password.changed', subject)
+  if (confirmed) events.emit('user.confirmed', subject)
+  if (totp !== undefined) events.emit(totp === null ? 'totp.removed' : 'totp.added', subject)
+}
+
 /** Null if the user no longer exists. */
-export async function loadForLogin({ users, tokens }: Context, subject: string): Promise<AccountState | null> {
+export async function loadForLogin({ users, store }: Context, subject: string): Promise<AccountState | null> {
   // The note first: a replacement that begins after this read ends the login by its cut-off.
-  const note = await REPLACEMENT.read(tokens.settings.store, subject)
+  const note = await REPLACEMENT.read(store, subject)
   const stored = await users.byId(subject)
   return stored && { stored, isOutgoing: isUnderWay(note) && note?.credentials === fingerprintOf(stored) }
 }
 
 /** Whether a link was cut off only by a replacement that has not happened. */
-export async function isLinkSpared({ users, tokens }: Context, link: Credential): Promise<boolean> {
-  const [{ store }, { subject, since }] = [tokens.settings, link]
+export async function isLinkSpared({ users, tokens, store }: Context, link: Credential): Promise<boolean> {
+  const { subject, since } = link
   if (subject === null) return false
   const note = await REPLACEMENT.read(store, subject)
   if (note === null || isCutOff(since, note.linkCutoff)) return false

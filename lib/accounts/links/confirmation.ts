@@ -12,15 +12,15 @@ import { withLink } from './links.js'
 const CONTEST = new Note<{ credentials: string }>('account', 'contested')
 
 /** Leaves an unconfirmed account only one way to be confirmed: with a new password. */
-export async function contest({ users, tokens }: Context, user: User): Promise<void> {
+export async function contest({ users, store }: Context, user: User): Promise<void> {
   const subject = subjectOf(user)
   const credentials = fingerprintOf(await users.bySubject(subject))
-  await CONTEST.write(tokens.settings.store, subject, { credentials })
+  await CONTEST.write(store, subject, { credentials })
 }
 
-export async function isContested({ users, tokens }: Context, user: User): Promise<boolean> {
+export async function isContested({ users, store }: Context, user: User): Promise<boolean> {
   const subject = subjectOf(user)
-  const note = isConfirmed(user) ? null : await CONTEST.read(tokens.settings.store, subject)
+  const note = isConfirmed(user) ? null : await CONTEST.read(store, subject)
   return note !== null && note.credentials === fingerprintOf(await users.bySubject(subject))
 }
 
@@ -37,7 +37,7 @@ export async function confirmRegistration(context: Context, raw: unknown, eviden
       )
     }
     await useOnce(context.tokens, verified, () => context.users.update(user, { confirmed: true }))
-    context.tokens.events.emit('user.confirmed', subject)
+    context.events.emit('user.confirmed', subject)
     return context.users.reload(user, { confirmed: true })
   })
 }

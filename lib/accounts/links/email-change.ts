@@ -28,7 +28,7 @@ export async function startEmailChange(
   evidence: Evidence,
   email: unknown
 ): Promise<void> {
-  const { tokens, users, throttle, backgroundMail } = context
+  const { tokens, store, users, throttle, backgroundMail } = context
   const letter = letterFor(context, 'changeEmail')
   const [sub, to] = [subjectOf(given), readArgument('email', email, readNewAddress)]
   const since = takeIssueTime()
@@ -42,18 +42,17 @@ export async function startEmailChange(
     const token = await signSingleUse(tokens, 'action', { sub }, letter.lifespan, metadata)
     const isFree = (await users.byEmail(to)) === null
     const pending = { link: peek(token, 'payload').jti, credentials }
-    await CHANGE.write(tokens.settings.store, sub, pending, letter.lifespan * 1000 + tokens.settings.toleranceMs)
+    await CHANGE.write(store, sub, pending, letter.lifespan * 1000 + tokens.settings.toleranceMs)
     await throttle.countMail('change-by', sub, sub)
     if (!isFree) return
     const send = (): Promise<void> =>
       discreetly(context, sendLink(context, user, { type: 'action', kind: 'change', letter, to, token }))
-    backgroundMail.add(tokens.events, send, context.log, 'the link to a new address')
+    backgroundMail.add(context.events, send, context.log, 'the link to a new address')
   })
 }
 
 export async function confirmEmailChange(context: Context, raw: unknown): Promise<User> {
-  const { tokens, log } = context
-  const { store } = tokens.settings
+  const { store, events, log } = context
   // Throws unless the change of address is switched on.
   letterFor(context, 'changeEmail')
   return withLink(context, raw, 'action', async (verified, user) => {
@@ -62,11 +61,11 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
     const { changed, former } = await withUserLock(store, subject, () =>
       withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
     )
-    tokens.events.emit('email.changed', subject)
+    events.emit('email.changed', subject)
     // However many mails wait: a flood must not silence it.
     if (former !== null) {
       const tell = (): Promise<void> => tellFormerAddress(context, changed, former, email)
-      context.backgroundMail.add(tokens.events, tell, log, 'a notice to a former address')
+      context.backgroundMail.add(events, tell, log, 'a notice to a former address')
     }
     // The old links fail already, since the address is another.
     await closeMailbox(context, subject).catch((err: unknown) =>
@@ -82,10 +81,10 @@ async function storeAddress(
   subject: string,
   email: string
 ): Promise<{ changed: User; former: string | null }> {
-  const { tokens, users } = context
+  const { tokens, store, users } = context
   const stored = await users.bySubject(subject)
   await assertLinkFits(context, link, stored)
-  const pending = await CHANGE.read(tokens.settings.store, subject)
+  const pending = await CHANGE.read(store, subject)
   if (pending?.link !== link.id || pending.credentials !== fingerprintOf(stored)) throw revokedToken()
   if ((await users.byEmail(email)) !== null) throw addressTaken()
   const former = addressOf(stored)

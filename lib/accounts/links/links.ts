@@ -11,8 +11,7 @@ import {
   useOnce
 } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { replacePassword } from '../credentials/new-password.js'
-import { isLinkSpared } from '../credentials/replacement.js'
+import { isLinkSpared, replaceCredentials } from '../credentials/replacement.js'
 import { isForMailbox } from '../mail/mailbox.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
@@ -53,14 +52,14 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
   return withLink(context, raw, 'reset', async (verified, user) => {
     const password = await context.passwords.check(given, user)
     const passwordHash = await admit(context, () => computeHash(password, context.request))
-    const review = async (stored: User): Promise<UserChanges & { passwordHash: string }> => {
+    const review = async (stored: User): Promise<UserChanges> => {
       // Again, so that the loser of a race ends no login of the winner's.
       await assertUnused(context.tokens, verified)
       await assertLinkFits(context, verified, stored)
       // An app that keeps no such flag is not asked to store one.
       return isConfirmed(stored) ? { passwordHash } : { passwordHash, confirmed: true }
     }
-    return replacePassword(context, subjectOf(user), review, verified)
+    return replaceCredentials(context, subjectOf(user), { review, link: verified })
   })
 }
 

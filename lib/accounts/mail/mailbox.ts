@@ -15,19 +15,19 @@ export function addressOf(user: User): string | null {
 }
 
 /** Ties a link to the address that the account has when it is sent. */
-export async function mailboxOf({ tokens }: Context, user: User): Promise<string> {
+export async function mailboxOf({ store }: Context, user: User): Promise<string> {
   const address = addressOf(user) ?? ''
-  const note = await MAILBOX.read(tokens.settings.store, subjectOf(user))
+  const note = await MAILBOX.read(store, subjectOf(user))
   return digest(note === null ? address : `${address} ${note.salt}`).slice(0, 22)
 }
 
 export async function isForMailbox(context: Context, { metadata }: Credential, user: User): Promise<boolean> {
   if (metadata !== null) return metadata.mailbox === (await mailboxOf(context, user))
   // Another library's link does not say where it went, but it is older than any change made here.
-  return (await MAILBOX.read(context.tokens.settings.store, subjectOf(user))) === null
+  return (await MAILBOX.read(context.store, subjectOf(user))) === null
 }
 
 /** Ends every link that has been mailed to the user. */
-export function closeMailbox({ tokens }: Context, subject: string): Promise<void> {
-  return MAILBOX.write(tokens.settings.store, subject, { salt: randomUUID() })
+export function closeMailbox({ store }: Context, subject: string): Promise<void> {
+  return MAILBOX.write(store, subject, { salt: randomUUID() })
 }

@@ -2,15 +2,12 @@ import { type Duration, readLifespan, readTimeoutMs } from '../../common/duratio
 import { configError } from '../../common/errors.js'
 import { type Fields, readFields, readFunction, readText, readUrl } from '../../common/options.js'
 import { CHANGE_EMAIL, CONFIRM, EMAIL_CHANGED, EXISTING, RESET } from './stock.js'
-import type { NoticeData, Template } from './templates.js'
+import type { NoticeData, Parts, Template, TemplateData } from './templates.js'
 
 /** What the transport is given. */
-export interface Message {
+export interface Message extends Parts {
   from: string
   to: string
-  subject: string
-  text: string
-  html: string
 }
 
 /** What can be set for one kind of mail, or for one mail. */
@@ -48,18 +45,17 @@ export interface MailOptions {
   emailChanged?: (Pick<MailOverrides, 'from' | 'subject'> & { template?: Template<NoticeData> | undefined }) | undefined
 }
 
-/** One kind of mail. */
-export interface Letter {
+/** What every kind of mail has. */
+interface Wording<Data> {
   readonly from: string
   readonly subject: string
-  readonly url: string | undefined
-  readonly template: Template
-  readonly lifespan: number
+  readonly template: Template<Data>
 }
 
-/** A mail without a link. */
-interface Notice extends Pick<Letter, 'from' | 'subject'> {
-  readonly template: Template<NoticeData>
+/** One kind of mail with a link. */
+export interface Letter extends Wording<TemplateData> {
+  readonly url: string | undefined
+  readonly lifespan: number
 }
 
 /** The option that names the page of each mail with a link. */
@@ -72,7 +68,7 @@ export const URL_OPTIONS = {
 export type LetterKind = keyof typeof URL_OPTIONS
 
 export interface MailSettings extends Record<LetterKind, Letter> {
-  readonly emailChanged: Notice
+  readonly emailChanged: Wording<NoticeData>
   readonly timeoutMs: number
   readonly transport: MailOptions['transport']
   readonly from: string
@@ -96,6 +92,7 @@ export function readMailSettings(given: MailOptions): MailSettings {
     return overrideLetter({ ...stock, from, url }, overrides, `mail.${kind}.`)
   }
   const reset = read('reset', RESET)
+  const notice = readFields(options.emailChanged, 'mail.emailChanged', ['from', 'subject', 'template'])
   return {
     transport: given.transport,
     from,
@@ -103,26 +100,23 @@ export function readMailSettings(given: MailOptions): MailSettings {
     reset,
     existing: read('existing', { ...EXISTING, lifespan: reset.lifespan }),
     changeEmail: read('changeEmail', CHANGE_EMAIL),
-    emailChanged: readNotice(given.emailChanged, from),
+    emailChanged: overrideWording({ ...EMAIL_CHANGED, from }, notice, 'mail.emailChanged.'),
     timeoutMs: readTimeoutMs(options.timeout, 'mail.timeout', 20)
-  }
-}
-
-function readNotice(given: MailOptions['emailChanged'], from: string): Notice {
-  const options = readFields(given, 'mail.emailChanged', ['from', 'subject', 'template'])
-  return {
-    from: readText(options.from, 'mail.emailChanged.from', from),
-    subject: readText(options.subject, 'mail.emailChanged.subject', EMAIL_CHANGED.subject),
-    template: readFunction(given?.template, 'mail.emailChanged.template') ?? EMAIL_CHANGED.template
   }
 }
 
 export function overrideLetter(letter: Letter, overrides: Fields, prefix = ''): Letter {
   return {
-    from: readText(overrides.from, `${prefix}from`, letter.from),
-    subject: readText(overrides.subject, `${prefix}subject`, letter.subject),
+    ...overrideWording(letter, overrides, prefix),
     url: overrides.url === undefined ? letter.url : readUrl(overrides.url, `${prefix}url`).href,
-    template: readFunction(overrides.template as Template | undefined, `${prefix}template`) ?? letter.template,
     lifespan: readLifespan(overrides.lifespan, `${prefix}lifespan`, letter.lifespan)
+  }
+}
+
+function overrideWording<Data>(wording: Wording<Data>, overrides: Fields, prefix: string): Wording<Data> {
+  return {
+    from: readText(overrides.from, `${prefix}from`, wording.from),
+    subject: readText(overrides.subject, `${prefix}subject`, wording.subject),
+    template: readFunction(overrides.template as Template<Data> | undefined, `${prefix}template`) ?? wording.template
   }
 }

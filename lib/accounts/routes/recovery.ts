@@ -8,7 +8,7 @@ export function addRecoveryRoutes(serve: Serve): void {
     context.backgroundMail.assertRoom()
     // After the answer, so that neither its time nor a failure shows whether the address is known.
     const send = (): Promise<void> => nextTurn().then(() => sendResetEmail(context, body.email))
-    context.backgroundMail.add(context.tokens.events, send, request.log, 'a reset mail')
+    context.backgroundMail.add(context.events, send, request.log, 'a reset mail')
     return { message: 'If the address has an account, a link is on its way' }
   })
 

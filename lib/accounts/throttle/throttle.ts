@@ -1,6 +1,5 @@
 import { busyError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
-import type { MaybePromise } from '../../common/promises.js'
 import type { Count, Store } from '../../stores/store.js'
 import { counterKey, foldName, pairKey, spellingKey } from './counters.js'
 import { type Limits, readLimits } from './limits.js'
@@ -57,13 +56,12 @@ export class Throttle {
    * Counts one user's wrong codes, from anywhere. Only time clears them: whoever guesses here has the password,
    * and must not gain new guesses by giving it again, or from each login of the owner's.
    */
-  async codeCheck(kind: 'code' | 'enrolment', subject: string, isRight: () => MaybePromise<boolean>): Promise<boolean> {
-    if (this.#limits === null) return isRight()
+  async codeCheck(kind: 'code' | 'enrolment', subject: string, isRight: boolean): Promise<boolean> {
+    if (this.#limits === null) return isRight
     const key = counterKey(kind, subject)
     const counters: Counter[] = [[key, this.#limits.attempts]]
     if (this.#lines.lengthOf(key) >= MOST_WAITING_CODES) throw busyError('Too many codes are waiting to be checked')
-    const attempt = async (): Promise<true | null> => (await isRight()) || null
-    return (await this.#lines.join(key, () => this.#guess(counters, subject, attempt))) !== null
+    return (await this.#lines.join(key, () => this.#guess(counters, subject, async () => isRight || null))) !== null
   }
 
   /**
@@ -78,7 +76,7 @@ export class Throttle {
 
   /** Refuses as `countMail` would, and counts nothing. For use before the work that leads up to a mail. */
   async checkMail(kind: string, address: string, subject: string): Promise<void> {
-    if (this.#limits !== null) await this.#refuseIfFull(this.#mailCounters(kind, address), subject)
+    if (this.#limits !== null) await this.#assertRoom(this.#mailCounters(kind, address), subject)
   }
 
   /** A mail cannot be taken back, so it is counted before it goes. */
@@ -106,16 +104,16 @@ export class Throttle {
     subject: string | null,
     attempt: () => Promise<T | null>
   ): Promise<T | null> {
-    await this.#refuseIfFull(counters, subject)
+    await this.#assertRoom(counters, subject)
     const result = await attempt()
     // Again, or the count that a refused guess raises for a moment would show that it was wrong.
-    await this.#refuseIfFull(counters, subject)
+    await this.#assertRoom(counters, subject)
     await this.#count(counters, result === null ? 1 : 0, subject)
     return result
   }
 
   /** Only looks, so that a refused attempt leaves no new entry in the store. */
-  async #refuseIfFull(counters: readonly Counter[], subject: string | null): Promise<void> {
+  async #assertRoom(counters: readonly Counter[], subject: string | null): Promise<void> {
     const counts = await this.#store.get(counters.map(([key]) => key))
     const full = counters.filter(([, limit], index) => Number(counts[index]) >= limit)
     if (full.length === 0) return
@@ -126,7 +124,7 @@ export class Throttle {
         return value >= limit ? ttl : 0
       })
     )
-    throw this.#refusal(Math.max(...waits), subject)
+    throw this.#throttled(Math.max(...waits), subject)
   }
 
   /** Adds to every counter, or to none if one of them was full. */
@@ -136,7 +134,7 @@ export class Throttle {
       for (const counter of counters) {
         const { value, ttl } = await this.#add(counter[0], amount)
         counted.push(counter)
-        if (value - amount >= counter[1]) throw this.#refusal(ttl, subject)
+        if (value - amount >= counter[1]) throw this.#throttled(ttl, subject)
       }
     } catch (error) {
       await this.#refund(counted, amount)
@@ -160,7 +158,7 @@ export class Throttle {
     return this.#store.increment(key, amount, this.#limits?.windowMs ?? 1)
   }
 
-  #refusal(ttl: number, subject: string | null): GatehouseError {
+  #throttled(ttl: number, subject: string | null): GatehouseError {
     this.#events.emit('throttled', subject)
     const seconds = Math.max(1, Math.ceil(ttl / 1000))
     return new GatehouseError('GATEHOUSE_THROTTLED', `Too many attempts. Try again in ${seconds} seconds`, {

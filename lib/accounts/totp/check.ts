@@ -6,7 +6,7 @@ import { EMPTY_PROOF, type FactorProof } from '../credentials/proof.js'
 import { refusal } from '../credentials/refusals.js'
 import { subjectOf } from '../users/rows.js'
 import { findStep, isMissing, recoveryDigest, tidyCode } from './codes.js'
-import { decryptFactor, encryptedFactorOf, factorIdOf } from './encryption.js'
+import { factorIdOf, factorOf } from './encryption.js'
 import { recoveryCode, timedCode } from './spending.js'
 import { rewriteFactor } from './storage.js'
 
@@ -18,13 +18,12 @@ export async function checkSecondFactor(context: Context, user: User, given: unk
     return EMPTY_PROOF
   }
   // Only `identify` is known to give the field: the query behind `lookup` may have been left as it was.
-  const encrypted = encryptedFactorOf(user.totp === undefined ? await context.users.bySubject(subject) : user)
-  if (encrypted === null) return EMPTY_PROOF
-  const factor = decryptFactor(settings, user, encrypted)
+  const factor = factorOf(settings, user.totp === undefined ? await context.users.bySubject(subject) : user)
+  if (factor === null) return EMPTY_PROOF
   if (isMissing(given)) throw refusal(context, subject, 'noCode')
   const tidied = tidyCode(given)
   const [step, digested] = [findStep(factor, tidied), recoveryDigest(tidied)]
-  const isRight = (): boolean => step !== null || factor.recovery.includes(digested)
+  const isRight = step !== null || factor.recovery.includes(digested)
   if (!(await context.throttle.codeCheck('code', subject, isRight))) throw refusal(context, subject, 'code')
   const code =
     step === null

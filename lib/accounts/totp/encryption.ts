@@ -69,6 +69,12 @@ export function decryptFactor(
   )
 }
 
+/** The user's factor, decrypted. Null if the field is empty. */
+export function factorOf(settings: TotpSettings, user: User): ReturnType<typeof decryptFactor> | null {
+  const encrypted = encryptedFactorOf(user)
+  return encrypted === null ? null : decryptFactor(settings, user, encrypted)
+}
+
 /** Whoever can write rows must not be able to copy their own factor into someone else's. */
 function binding(id: string, user: User): Buffer {
   return Buffer.from(`${PREFIX}${id}.${subjectOf(user)}`)

@@ -4,18 +4,18 @@ import { assertClientWaits } from '../../common/request.js'
 import type { Credential } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { EMPTY_PROOF, type Proven, passwordProof } from '../credentials/proof.js'
-import { assertUnchanged, type Evidence, reauthenticate } from '../credentials/reauthenticate.js'
+import { type Evidence, ifUnchanged, reauthenticate } from '../credentials/reauthenticate.js'
 import { refusal } from '../credentials/refusals.js'
 import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
+import type { UserChanges } from '../users/directory.js'
 import { Note } from '../users/notes.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
 import { checkSecondFactor, hasShownCode } from './check.js'
 import { findStep, isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
-import { decryptFactor, encryptedFactorOf, encryptFactor } from './encryption.js'
+import { decryptFactor, encryptedFactorOf, encryptFactor, factorOf } from './encryption.js'
 import { spendOn } from './one-time-code.js'
 import type { TotpSettings } from './settings.js'
 import { timedCode } from './spending.js'
-import { writeFactor } from './storage.js'
 
 /** What the user's authenticator app needs. */
 export interface TotpEnrolment {
@@ -36,7 +36,7 @@ export async function startTotp(context: Context, given: User, evidence: Evidenc
   const isExcused = isMissing(evidence.code) && hasRunOutOfCodes(settings, user, caller)
   const proof = isExcused ? EMPTY_PROOF : await checkSecondFactor(context, user, evidence.code)
   const pending = { factor: encryptFactor(settings, user, factor), credentials }
-  await spendOn(proof.code, () => ENROLMENT.write(context.tokens.settings.store, subject, pending, ENROLMENT_MS))
+  await spendOn(proof.code, () => ENROLMENT.write(context.store, subject, pending, ENROLMENT_MS))
   return { secret: factor.secret, uri: uriOf(factor, settings.issuer, String(user.username || user.email || subject)) }
 }
 
@@ -47,29 +47,30 @@ export async function confirmTotp(
 ): Promise<Proven & { recoveryCodes: string[] }> {
   const settings = settingsOf(context, 'confirmTotp()')
   const subject = subjectOf(given)
-  const pending = await ENROLMENT.read(context.tokens.settings.store, subject)
+  const pending = await ENROLMENT.read(context.store, subject)
   if (pending === null) throw refusal(context, subject, 'enrolment')
   if (isMissing(code)) throw refusal(context, subject, 'noCode')
   const factor = decryptFactor(settings, given, pending.factor)
   const step = findStep(factor, tidyCode(code))
   // A count of its own: fumbling with a new factor must not lock the user out of the one that she has.
-  const isRight = await context.throttle.codeCheck('enrolment', subject, () => step !== null)
+  const isRight = await context.throttle.codeCheck('enrolment', subject, step !== null)
   if (!isRight || step === null) throw refusal(context, subject, 'code')
 
   const recoveryCodes = newRecoveryCodes()
   const encrypted = encryptFactor(settings, given, { ...factor, recovery: recoveryCodes.map(recoveryDigest) })
   let passwordHash = ''
-  function check(stored: User): void {
+  const review = (stored: User): UserChanges => {
     // The recovery codes are shown only in this answer.
     assertClientWaits(context.request)
     // A new password or factor ends the enrolment, and so does this write.
-    if (fingerprintOf(assertMayLogIn(stored)) !== pending?.credentials) throw refusal(context, subject, 'enrolment')
+    if (fingerprintOf(assertMayLogIn(stored)) !== pending.credentials) throw refusal(context, subject, 'enrolment')
     passwordHash = passwordHashOf(stored) ?? ''
+    return { totp: encrypted }
   }
   const used = timedCode(context, subject, factor.id, step)
-  const user = await spendOn(used, () => replaceFactor(context, subject, encrypted, check))
+  const user = await spendOn(used, () => replaceCredentials(context, subject, { review }))
   // Otherwise it would count again once the factor is removed.
-  await Promise.allSettled([ENROLMENT.remove(context.tokens.settings.store, subject, pending)])
+  await Promise.allSettled([ENROLMENT.remove(context.store, subject, pending)])
   return { user, recoveryCodes, proof: passwordProof(passwordHash, { factorId: factor.id, methods: ['otp'] }) }
 }
 
@@ -80,36 +81,13 @@ export async function removeTotp(context: Context, given: User, evidence: Eviden
   const checked = await reauthenticate(context, subject, evidence)
   if (encryptedFactorOf(checked.user) === null) return checked.user
   const { code } = await checkSecondFactor(context, checked.user, evidence.code)
-  const check = (stored: User): void => assertUnchanged(context, checked, stored)
-  return spendOn(code, () => replaceFactor(context, subject, null, check, checked.caller))
-}
-
-/** Ends every login but `kept`, and stores the field. `check` sees the user just before, and may throw. */
-function replaceFactor(
-  context: Context,
-  subject: string,
-  totp: string | null,
-  check: (stored: User) => void,
-  kept: Credential | null = null
-): Promise<User> {
-  return replaceCredentials(context, subject, {
-    review(stored) {
-      check(stored)
-      return { totp }
-    },
-    async write(stored) {
-      await writeFactor(context, stored, totp)
-      context.tokens.events.emit(totp === null ? 'totp.removed' : 'totp.added', subject)
-    },
-    kept
-  })
+  const review = ifUnchanged(context, checked, { totp: null })
+  return spendOn(code, () => replaceCredentials(context, subject, { review, kept: checked.caller }))
 }
 
 /** Whether the caller gave a code at her login, and has no recovery code left to give now. */
 function hasRunOutOfCodes(settings: TotpSettings, user: User, caller: Credential | null): boolean {
-  const encrypted = encryptedFactorOf(user)
-  if (encrypted === null || !hasShownCode(caller?.claims)) return false
-  return decryptFactor(settings, user, encrypted).recovery.length === 0
+  return hasShownCode(caller?.claims) && factorOf(settings, user)?.recovery.length === 0
 }
 
 function settingsOf({ totp }: Context, feature: string): TotpSettings {

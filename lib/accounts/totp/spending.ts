@@ -45,7 +45,7 @@ export function recoveryCode(
         releaseAndThrow(mark, error)
       )
       if (!isFirst) throw refusal(context, subject, 'code')
-      context.tokens.events.emit('recovery_code.used', subject)
+      context.events.emit('recovery_code.used', subject)
     },
     async giveBack(): Promise<void> {
       await rewriteFactor(context, settings, user, factorId, restore).catch((err: unknown) =>
@@ -57,8 +57,8 @@ export function recoveryCode(
 }
 
 /** The store's note that a code is used. */
-function markOf({ tokens }: Context, kind: 'totp' | 'recovery', name: string, ttl: number): Lease {
-  return leaseOn(tokens.settings.store, entryKey('used', kind, name), `used ${randomUUID()}`, ttl)
+function markOf({ store }: Context, kind: 'totp' | 'recovery', name: string, ttl: number): Lease {
+  return leaseOn(store, entryKey('used', kind, name), `used ${randomUUID()}`, ttl)
 }
 
 async function releaseAndThrow(mark: Lease, error: unknown): Promise<never> {

@@ -4,7 +4,7 @@ import type { MaybePromise } from '../../common/promises.js'
 import type { Context } from '../context.js'
 import { withUserLock } from '../users/lock.js'
 import { subjectOf } from '../users/rows.js'
-import { decryptFactor, encryptedFactorOf, encryptFactor, type Factor } from './encryption.js'
+import { encryptedFactorOf, encryptFactor, type Factor, factorOf } from './encryption.js'
 import type { TotpSettings } from './settings.js'
 
 /** Writes the user's `totp` field and reads it back, since an adapter may drop a field that it does not know. */
@@ -32,10 +32,9 @@ export function rewriteFactor(
   change: (factor: Factor) => MaybePromise<Factor | null>
 ): Promise<boolean> {
   const subject = subjectOf(user)
-  return withUserLock(context.tokens.settings.store, subject, async () => {
+  return withUserLock(context.store, subject, async () => {
     const stored = await context.users.bySubject(subject)
-    const encrypted = encryptedFactorOf(stored)
-    const current = encrypted === null ? null : decryptFactor(settings, stored, encrypted)
+    const current = factorOf(settings, stored)
     const next = current?.id === id ? await change(current) : null
     if (next !== null) await writeFactor(context, stored, encryptFactor(settings, stored, next))
     return next !== null

@@ -150,10 +150,11 @@ t.test('forgot-password answers alike, at once, and mail to one address is limit
   t.equal(unknown.statusCode, 202)
   const { sendMail } = transport
   const failed = new Promise((resolve) => {
-    transport.sendMail = () => new Promise((_resolve, reject) => resolve(reject))
+    transport.sendMail = (message) => new Promise((_resolve, reject) => resolve({ message, reject }))
   })
   t.equal((await forgot('ada@example.com')).body, unknown.body)
-  ;(await failed)(new Error('mail server down'))
+  const { message: unsent, reject } = await failed
+  reject(new Error('mail server down'))
   transport.sendMail = sendMail
   for (let request = 0; request < 10; request++) t.equal((await forgot('ada@example.com')).body, unknown.body)
 
@@ -162,7 +163,7 @@ t.test('forgot-password answers alike, at once, and mail to one address is limit
   t.equal(outbox.length, 5)
   t.match(outbox[0].text, 'https://app.example.com/reset?lang=en&token=')
   t.match(lines.join(), 'Could not send a reset mail')
-  t.notMatch(lines.join(), tokenIn(outbox[0]))
+  for (const mail of each(t, [unsent, ...outbox])) t.notMatch(lines.join(), tokenIn(mail))
 })
 
 t.test("the app's own templates", async (t) => {

@@ -1,8 +1,10 @@
 import { AsyncLocalStorage, createHook } from 'node:async_hooks'
 import { execFile } from 'node:child_process'
+import { pbkdf2Sync, scryptSync } from 'node:crypto'
 import { readFileSync } from 'node:fs'
 import { promisify } from 'node:util'
 import { hash as argon2 } from '@node-rs/argon2'
+import { hash as bcrypt } from '@node-rs/bcrypt'
 import fc from 'fast-check'
 import { hashPassword, needsRehash, verifyPassword } from 'fastify-gatehouse/accounts'
 import t from 'tap'
@@ -77,7 +79,20 @@ t.test('lone surrogates stay apart', async (t) => {
     for (const typed of each(t, passwords)) t.equal(await verifyPassword(typed, hash), typed === chosen)
   }
   t.equal(await verifyPassword('a😀', await argon2('a😀')), true, 'a pair is plain UTF-8')
-  for (const { scheme, hash } of each(t, cheap)) t.equal(await verifyPassword('a\ud800', hash), false, scheme)
+})
+
+t.test("a lone surrogate does not open another tool's hash of U+FFFD", async (t) => {
+  const replaced = 'a\ufffd'
+  for (const hash of each(t, [
+    await argon2(replaced),
+    await bcrypt(replaced, 4),
+    `pbkdf2:sha256:1$salt$${pbkdf2Sync(replaced, 'salt', 1, 32, 'sha256').toString('hex')}`,
+    `scrypt:16:8:1$salt$${scryptSync(replaced, 'salt', 64, { N: 16 }).toString('hex')}`,
+    // From `openssl passwd -6`.
+    '$6$rounds=1000$salt$nyiIAHx8fzkS.LX7/qtkaZaqFSKTsBsB3vKpXDTtf0g.0Bve0rfJtFFsAbFAhdog9tqV6j.fAu2iIQJ/NbO1u/'
+  ])) {
+    t.same([await verifyPassword(replaced, hash), await verifyPassword('a\ud800', hash)], [true, false])
+  }
 })
 
 t.test('the cap is 1,024 bytes of the composed form', async (t) => {

@@ -1,3 +1,4 @@
+import { createDecipheriv, createHash, hkdfSync } from 'node:crypto'
 import { hasClaims, memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, NEW_PASSWORD, outcome, PASSWORD, quickApp, usersTable } from '../../support/accounts.js'
@@ -48,7 +49,6 @@ t.test('from enrolment to removal', async (t) => {
 
   const confirmed = (await post('totp/confirm', { code: codeOf(secret) }, asAda)).json()
   t.equal(new Set(confirmed.recovery_codes).size, 10)
-  for (const text of each(t, [secret, ...confirmed.recovery_codes])) t.notMatch(rows[0].totp, text)
   t.equal(await use(first), '401 TOKEN_REVOKED')
   await assertAllowed(t, app, { url: '/strong', token: confirmed.access_token })
 
@@ -67,6 +67,22 @@ t.test('from enrolment to removal', async (t) => {
   t.same([rows[0].totp, amrOf((await withCode('123456')).json())], [null, ['pwd']])
   t.equal(outcome(await post('totp/confirm', { code: codeOf(secret, 1) }, { token: pair.access_token })), INVALID)
   t.equal(await remove({ current_password }), '204', 'there is nothing to remove')
+})
+
+t.test('the row hides the secret, and even its key does not give the recovery codes', async (t) => {
+  const { rows, enrol } = await totpApp(t)
+  const { secret, recovery } = await enrol()
+  const [, header, body] = /^(gatehouse-totp\.1\.[\w-]{12})\.([\w-]+)$/.exec(rows[0].totp)
+  const bytes = Buffer.from(body, 'base64url')
+  t.notOk(bytes.includes(secret))
+
+  const key = Buffer.from(hkdfSync('sha256', TOTP.key, '', 'fastify-gatehouse totp 1', 32))
+  const decipher = createDecipheriv('aes-256-gcm', key, bytes.subarray(0, 12))
+  decipher.setAAD(Buffer.from(`${header}.1`)).setAuthTag(bytes.subarray(-16))
+  const plain = Buffer.concat([decipher.update(bytes.subarray(12, -16)), decipher.final()])
+  const sha256 = (text) => createHash('sha256').update(text).digest('base64url')
+  const digestOf = (code) => sha256(JSON.stringify(code.replaceAll('-', ''))).slice(0, 22)
+  t.strictSame(JSON.parse(plain), { secret, recovery: recovery.map(digestOf) })
 })
 
 t.test('a code works once, and within one step of now', async (t) => {

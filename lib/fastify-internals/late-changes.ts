@@ -8,21 +8,19 @@ import type { onSendHookHandler, preHandlerHookHandler } from 'fastify'
 import type { KeptRoute } from './kept-routes.js'
 import type { Serializers } from './pino-serializers.js'
 
+type Hooks = Record<'preValidation' | 'preHandler', preHandlerHookHandler> & { onSend: onSendHookHandler }
+
 /** The route's hooks of these kinds, in the order in which they run. */
 export function hooksOf(route: Readonly<Record<string, unknown>>, ...kinds: string[]): { name: string }[] {
   return kinds.flatMap((kind) => (route[kind] ?? []) as { name: string }[])
 }
 
-export function addLastHook(route: KeptRoute, kind: 'preValidation' | 'preHandler', hook: preHandlerHookHandler): void {
+export function addLastHook<Kind extends keyof Hooks>(route: KeptRoute, kind: Kind, hook: Hooks[Kind]): void {
   Object.assign(route, { [kind]: [...hooksOf(route, kind), hook] })
 }
 
 export function addFirstOnSend(route: KeptRoute, hook: onSendHookHandler): void {
   Object.assign(route, { onSend: [hook, ...hooksOf(route, 'onSend')] })
-}
-
-export function addLastOnSend(route: KeptRoute, hook: onSendHookHandler): void {
-  Object.assign(route, { onSend: [...hooksOf(route, 'onSend'), hook] })
 }
 
 export function changeLogSerializers(route: KeptRoute, change: (own: Serializers | undefined) => Serializers): void {

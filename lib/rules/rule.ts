@@ -171,7 +171,7 @@ export function isFresh(within: Duration = '5m'): Rule {
   return new Rule('isFresh', [within])
 }
 
-/** Each function gives exactly `true`. They run after validation, at most once a request. */
+/** Each function gives exactly `true`. A route's guards run it after validation, at most once a request. */
 export function callback(...tests: RuleCallback[]): Rule {
   return new Rule('callback', tests)
 }

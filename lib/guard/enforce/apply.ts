@@ -73,8 +73,8 @@ function authorize(
   // Callbacks and rows are put off until the body is there, so this never waits.
   if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | Reads.body | Reads.functions
   const verdict = decide(tree, facts)
-  if (verdict === 'fail' || (verdict !== 'pass' && !facts.isDeferred))
-    return refuse(parts, tree, facts, facts.rows.uses)
+  const mayStillPass = verdict === 'pass' || (verdict === 'undecided' && facts.isDeferred)
+  if (!mayStillPass) return refuse(parts, tree, facts, facts.rows.uses)
   if (stage === 'preview' || tree.reads === 0) return
   // Even after a pass: a later hook may rewrite what the rule read, and the handler gets the new value.
   const state = stateOf(request)

@@ -1,6 +1,7 @@
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
-import { attempt, type Credential, invalidToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
+import { tryParse } from '../../common/try-parse.js'
+import { type Credential, invalidToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
 import { assertOneCaller } from '../request-state.js'
 import { noteToken } from './refusal-events.js'
 
@@ -53,7 +54,7 @@ async function keepGood(raws: readonly string[], check: Check, refusals: unknown
 }
 
 function claimsSameCaller(raw: string, { issuer, subject, layout }: Credential): boolean {
-  const claimed = attempt(() => new TokenData(raw, {}, peek(raw, 'payload'), layout))
+  const claimed = tryParse(() => new TokenData(raw, {}, peek(raw, 'payload'), layout))
   return subject !== null && claimed?.subject === subject && claimed.issuer === issuer
 }
 

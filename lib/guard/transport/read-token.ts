@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import { attempt, peek } from '../../tokens/index.js'
+import { tryParse } from '../../common/try-parse.js'
+import { peek } from '../../tokens/index.js'
 import { assertFewCookies } from '../enforce/duplicate-cookies.js'
 import { findAuthentication } from '../request-state.js'
 import type { GuardSettings } from '../settings.js'
@@ -29,5 +30,5 @@ function longestLived(cookies: readonly string[]): string | undefined {
 }
 
 function claimedExpiry(raw: string): number {
-  return attempt(() => Number(peek(raw, 'payload').exp) || 0) ?? -1
+  return tryParse(() => Number(peek(raw, 'payload').exp) || 0) ?? -1
 }

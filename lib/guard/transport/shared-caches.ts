@@ -1,5 +1,5 @@
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
-import { addLastOnSend } from '../../fastify-internals/late-changes.js'
+import { addLastHook } from '../../fastify-internals/late-changes.js'
 import { type Authentication, findAuthentication } from '../request-state.js'
 import type { GuardSettings } from '../settings.js'
 
@@ -7,7 +7,7 @@ import type { GuardSettings } from '../settings.js'
 export function keepFromSharedCaches(route: KeptRoute, { lookup, locationsInUse }: GuardSettings): void {
   if (![...locationsInUse].some((location) => isOverlooked({ location, lookup }))) return
   // Last, because an app's own hook may set a stricter header only where there is none.
-  addLastOnSend(route, function gatehousePrivate(request, reply, _payload, done) {
+  addLastHook(route, 'onSend', function gatehousePrivate(request, reply, _payload, done) {
     if (findAuthentication(request, isOverlooked) !== null && !reply.hasHeader('cache-control')) {
       reply.header('cache-control', 'private')
     }

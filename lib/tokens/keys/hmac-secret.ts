@@ -2,8 +2,9 @@ import { ECDH, KeyObject } from 'node:crypto'
 import { types } from 'node:util'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
+import { tryParse } from '../../common/try-parse.js'
 import { peek } from './jwt-adapter.js'
-import { attempt, decodings, isBytes, parseKey } from './key-forms.js'
+import { decodings, isBytes, parseKey } from './key-forms.js'
 
 const SHORTEST_SECRET = 32
 const MAKE_SECRET = `node -p "crypto.randomBytes(32).toString('base64url')"`
@@ -51,10 +52,10 @@ function holdsPublicKey(secret: Buffer): boolean {
 // An uncompressed point, as WebCrypto's `raw` format and VAPID have it. Random bytes never lie on the curve.
 function isCurvePoint(bytes: Buffer): boolean {
   const curve = CURVE_BY_POINT_SIZE[bytes.length]
-  return curve !== undefined && attempt(() => ECDH.convertKey(bytes, curve)) !== undefined
+  return curve !== undefined && tryParse(() => ECDH.convertKey(bytes, curve)) !== undefined
 }
 
 // Dashboards show these right beside the signing secret.
 function isPublishedApiKey(text: string): boolean {
-  return /^(sb_publishable|pk_live|pk_test)_/.test(text) || attempt(() => peek(text, 'payload').role) === 'anon'
+  return /^(sb_publishable|pk_live|pk_test)_/.test(text) || tryParse(() => peek(text, 'payload').role) === 'anon'
 }

@@ -1,6 +1,7 @@
 import fastifyJwt, { type JWT } from '@fastify/jwt'
 import Fastify from 'fastify'
 import { isRecord } from '../../common/options.js'
+import { tryParse } from '../../common/try-parse.js'
 import { malformedToken } from '../errors.js'
 import type { Payload } from '../token.js'
 import { type Algorithm, EDDSA_NAMES } from './algorithms.js'
@@ -46,27 +47,14 @@ export async function mountKeys(materials: readonly KeyMaterial[]): Promise<Key[
 }
 
 function toKey(material: KeyMaterial, jwt: JWT): Key {
-  return {
-    ...material,
-    open(raw) {
-      try {
-        return jwt.verify<Decoded>(raw)
-      } catch {
-        return undefined
-      }
-    }
-  }
+  return { ...material, open: (raw) => tryParse(() => jwt.verify<Decoded>(raw)) }
 }
 
 /** Reads a part of a token that nobody has verified: good for choosing a key, never for trust. */
 export function peek(raw: string, part: keyof Decoded): Payload {
   const firstDot = raw.indexOf('.')
   const segment = part === 'header' ? raw.slice(0, firstDot) : raw.slice(firstDot + 1, raw.lastIndexOf('.'))
-  try {
-    const value: unknown = JSON.parse(Buffer.from(segment, 'base64url').toString())
-    if (isRecord(value)) return value
-  } catch {
-    // The parser's message would quote the token.
-  }
+  const value = tryParse((): unknown => JSON.parse(Buffer.from(segment, 'base64url').toString()))
+  if (isRecord(value)) return value
   throw malformedToken(raw)
 }

@@ -10,6 +10,7 @@ import { unescape as unescapeUrl } from 'node:querystring'
 import { types } from 'node:util'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
+import { tryParse } from '../../common/try-parse.js'
 
 /** A public or private key. Text and bytes may hold PEM, DER, a certificate or a JWK, also in base64 or hex. */
 export type KeyInput =
@@ -59,7 +60,7 @@ export function parseKey(value: unknown, passphrase?: Passphrase): KeyObject | u
   if (value.key !== undefined) return parseKey(value.key, value.passphrase as Passphrase)
   if (Array.isArray(value.keys)) return value.keys.length === 1 ? parseKey(value.keys[0]) : undefined
   const create = value.d === undefined ? createPublicKey : createPrivateKey
-  return attempt(() => create({ key: value as JsonWebKey, format: 'jwk' }))
+  return tryParse(() => create({ key: value as JsonWebKey, format: 'jwk' }))
 }
 
 export function isBytes(value: unknown): value is string | Uint8Array {
@@ -85,7 +86,7 @@ function parsePem(text: string, passphrase: Passphrase): KeyObject | undefined {
   const blocks = [...text.matchAll(PEM_BLOCK)].map(([, label = '', body = '']) => rewrap(label, body))
   if (blocks.length === 0) return undefined
   const key = blocks.join('')
-  return attempt(() => (key.includes('PRIVATE KEY') ? createPrivateKey({ key, passphrase }) : createPublicKey(key)))
+  return tryParse(() => (key.includes('PRIVATE KEY') ? createPrivateKey({ key, passphrase }) : createPublicKey(key)))
 }
 
 /** Undoes what environment files and indented source do to a PEM's line breaks. */
@@ -102,25 +103,16 @@ function parseDer(key: Buffer, passphrase: Passphrase): KeyObject | undefined {
   const isSequence = key[0] === 0x30
   if (!isSequence) return undefined
   return (
-    attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs8', passphrase })) ??
-    attempt(() => createPrivateKey({ key, format: 'der', type: 'pkcs1' })) ??
-    attempt(() => createPrivateKey({ key, format: 'der', type: 'sec1' })) ??
-    attempt(() => createPublicKey({ key, format: 'der', type: 'spki' })) ??
-    attempt(() => createPublicKey({ key, format: 'der', type: 'pkcs1' })) ??
-    attempt(() => new X509Certificate(key).publicKey)
+    tryParse(() => createPrivateKey({ key, format: 'der', type: 'pkcs8', passphrase })) ??
+    tryParse(() => createPrivateKey({ key, format: 'der', type: 'pkcs1' })) ??
+    tryParse(() => createPrivateKey({ key, format: 'der', type: 'sec1' })) ??
+    tryParse(() => createPublicKey({ key, format: 'der', type: 'spki' })) ??
+    tryParse(() => createPublicKey({ key, format: 'der', type: 'pkcs1' })) ??
+    tryParse(() => new X509Certificate(key).publicKey)
   )
 }
 
 function parseJson(text: string): KeyObject | undefined {
   const json = /\{.*\}/s.exec(text)?.[0]
-  return json === undefined ? undefined : attempt(() => parseKey(JSON.parse(json)))
-}
-
-/** A parser's error is dropped, because it may quote the key. */
-export function attempt<T>(parse: () => T): T | undefined {
-  try {
-    return parse()
-  } catch {
-    return undefined
-  }
+  return json === undefined ? undefined : tryParse(() => parseKey(JSON.parse(json)))
 }

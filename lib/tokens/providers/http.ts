@@ -1,6 +1,6 @@
 import { askInTime } from '../../common/deadline.js'
 import { isRecord } from '../../common/options.js'
-import { attempt } from '../keys/key-forms.js'
+import { tryParse } from '../../common/try-parse.js'
 
 const TIMEOUT_MS = 5000
 const LARGEST_DOCUMENT = 512 * 1024
@@ -48,7 +48,7 @@ async function fetchJson(send: Fetch, url: URL, accept: string, signal: AbortSig
     if (size > LARGEST_DOCUMENT) throw new Error(`${describeUrl(url)} sent more than 512 KiB`)
     chunks.push(chunk)
   }
-  const document = attempt((): unknown => JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))))
+  const document = tryParse((): unknown => JSON.parse(new TextDecoder().decode(Buffer.concat(chunks))))
   if (!isRecord(document)) throw new Error(`${describeUrl(url)} did not give a JSON object`)
   return document
 }

@@ -1,8 +1,8 @@
 import { andThen, type MaybePromise } from '../../common/promises.js'
+import { tryParse } from '../../common/try-parse.js'
 import { LOCAL_NAMESPACE } from '../credential.js'
 import { invalidToken, missingToken } from '../errors.js'
 import { type Key, peek } from '../keys/jwt-adapter.js'
-import { attempt } from '../keys/key-forms.js'
 import type { Providers, Warn } from '../providers/providers.js'
 import type { TokenSettings } from '../settings.js'
 import { type Payload, TokenData } from '../token.js'
@@ -66,8 +66,8 @@ export class Signatures {
       const decoded = key.open(raw)
       if (decoded === undefined) continue
       return (
-        attempt(() => new VerifiedJwt(raw, decoded, key, issuer).owner) ??
-        attempt(() => new TokenData(raw, decoded.header, decoded.payload, issuer.layout).subject) ??
+        tryParse(() => new VerifiedJwt(raw, decoded, key, issuer).owner) ??
+        tryParse(() => new TokenData(raw, decoded.header, decoded.payload, issuer.layout).subject) ??
         null
       )
     }
@@ -80,9 +80,9 @@ export class Signatures {
   }
 
   #atHand(raw: string): { issuer: TrustedIssuer; keys: readonly Key[] } {
-    const provider = attempt(() => this.#providers.get(peek(raw, 'payload').iss))
+    const provider = tryParse(() => this.#providers.get(peek(raw, 'payload').iss))
     if (provider === undefined) return { issuer: this.#local, keys: this.#keys }
-    return { issuer: provider, keys: provider.keysAtHand(attempt(() => this.#headerOf(raw).kid)) }
+    return { issuer: provider, keys: provider.keysAtHand(tryParse(() => this.#headerOf(raw).kid)) }
   }
 
   #openLocal(raw: string, print: number): VerifiedJwt {

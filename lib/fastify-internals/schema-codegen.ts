@@ -5,7 +5,7 @@
  * function taking the place of its value as a second argument, and on `RULES` listing the keywords.
  * Without it: a schema with an s schema or one of our keywords fails to compile, which stops the start.
  */
-import type { Code, CodeKeywordDefinition, KeywordCxt, SchemaCxt, SchemaObjCxt, ValidateFunction } from 'ajv'
+import type { Code, CodeKeywordDefinition, KeywordCxt, Name, SchemaCxt, SchemaObjCxt, ValidateFunction } from 'ajv'
 
 const LEVEL_KEYWORD = 'gatehouse:level'
 
@@ -27,7 +27,7 @@ export function codeTagOf({ it }: { it: SchemaCxt }): CodeTag {
 }
 
 /** What a keyword's code can refer to in the generated function, and where in the value and the schema it stands. */
-export interface Site<Parent> extends Record<'self' | 'given' | 'errors' | 'errorCount' | 'key' | 'path', Code> {
+export interface Site<Parent> extends Record<'self' | 'rootPlace' | 'errors' | 'errorCount' | 'key' | 'path', Code> {
   _: CodeTag
   /** The key that is being checked, also under `propertyNames`. */
   checkedKey: Code
@@ -40,42 +40,40 @@ export interface Site<Parent> extends Record<'self' | 'given' | 'errors' | 'erro
 export function siteOf<Parent>(cxt: KeywordCxt): Site<Parent> {
   const _ = codeTagOf(cxt)
   const it = cxt.it as SchemaObjCxt & { parent: Parent }
-  const {
-    validateName: self,
-    parentDataProperty,
-    errorPath: path,
-    errSchemaPath: schemaPath,
-    dataLevel: level,
-    parent
-  } = it
-  const variables = { self, given: _`arguments[1]`, errors: _`vErrors`, errorCount: _`errors` }
-  const key = _`${parentDataProperty}`
-  return { ...variables, _, key, checkedKey: it.propertyName ?? key, path, level, schemaPath, parent }
+  const names = { self: it.validateName, rootPlace: _`arguments[1].place`, errors: _`vErrors`, errorCount: _`errors` }
+  const key = _`${it.parentDataProperty}`
+  const position = { key, checkedKey: it.propertyName ?? key, path: it.errorPath, level: it.dataLevel }
+  return { _, ...names, ...position, schemaPath: it.errSchemaPath, parent: it.parent }
 }
 
-/** What the keywords of a subschema find changed. */
-type Changes = Partial<SchemaObjCxt> & { parent?: object }
+/** What the keywords of a subschema find changed. `holder` is the object around `data`. */
+type Changes = Partial<{ data: Name; holder: Code; path: Code; schemaPath: string; allErrors: boolean; parent: object }>
 
 /** Validates against `schema`, which the code knows as `name`. */
 export function applySchema(cxt: KeywordCxt, schema: object, name: Code, changes: Changes): void {
   const { it } = cxt
-  const { data = it.data, errSchemaPath = it.errSchemaPath } = changes
-  const place = { schemaPath: codeTagOf(cxt)``, topSchemaRef: name, errSchemaPath }
-  Object.assign(cxt, { it: { ...it, ...changes, dataNames: [...it.dataNames.slice(0, -1), data] } })
+  const { holder = it.parentData, path = it.errorPath, schemaPath = it.errSchemaPath, ...others } = changes
+  const dataNames = [...it.dataNames.slice(0, -1), changes.data ?? it.data]
+  Object.assign(cxt, { it: { ...it, ...others, dataNames, parentData: holder, errorPath: path } })
+  const place = { schemaPath: codeTagOf(cxt)``, topSchemaRef: name, errSchemaPath: schemaPath }
   // As a composite rule it records its errors and goes on, where it would otherwise return at the first.
   cxt.subschema({ schema, ...place, compositeRule: true, createErrors: true }, cxt.gen.name('valid'))
   Object.assign(cxt, { it })
 }
 
-/** Where a value stands, as a compiled function takes it. A root that is coerced is replaced in `parentData`. */
-export interface DataContext {
-  parentData?: object
-  parentDataProperty?: string
+/** The object or list that holds a value, and the value's key there. The rest is for keywords that look around. */
+export interface Slot {
+  holder: object
+  key: string
+  place?: Slot & { outer: Slot | undefined }
+  root?: unknown
+  path?: string
 }
 
-/** Calls a compiled function as Ajv does for a `$ref`. */
-export function validateIn(validate: ValidateFunction, value: unknown, context: DataContext): unknown {
-  return validate(value, context as never)
+/** Calls a compiled function as Ajv does for a `$ref`. A value that is coerced is replaced in its slot. */
+export function validateIn(validate: ValidateFunction, value: unknown, slot: Slot): boolean {
+  const { holder: parentData, key: parentDataProperty, root: rootData, path: instancePath, place } = slot
+  return validate(value, { parentData, parentDataProperty, rootData, instancePath, place } as never)
 }
 
 export interface WithRules {
@@ -87,7 +85,7 @@ export function keywordsOf(ajv: WithRules): string[] {
   return Object.keys(ajv.RULES.keywords)
 }
 
-/** The schema for a value that is `level` levels deep. Its function takes a context whose `outer` is that of the parent. */
+/** The schema for a value that is `level` levels deep. Its function must be given a `place`. */
 export function atLevel(schema: unknown, level: number): object {
   const { definitions = {}, ...own } = schema as Record<string, unknown>
   return { [LEVEL_KEYWORD]: [level, own], definitions }
@@ -98,13 +96,13 @@ export const levelKeyword: CodeKeywordDefinition = {
   keyword: LEVEL_KEYWORD,
   code(cxt) {
     const { it } = cxt
-    const { _, given } = siteOf(cxt)
+    const { _, rootPlace } = siteOf(cxt)
     const [dataLevel, schema]: [number, object] = cxt.schema
     it.self.validateSchema(schema, true)
     const places: Code[] = []
-    while (places.length < dataLevel) places.unshift(places[0] ? _`${places[0]}?.outer` : given)
-    const dataNames = [...places.map((place) => _`${place}?.parentData`), it.data]
-    const dataPathArr = [it.dataPathArr[0], ...places.map((place) => _`${place}?.parentDataProperty`)]
+    while (places.length < dataLevel) places.unshift(places[0] ? _`${places[0]}?.outer` : rootPlace)
+    const dataNames = [...places.map((place) => _`${place}?.holder`), it.data]
+    const dataPathArr = [it.dataPathArr[0], ...places.map((place) => _`${place}?.key`)]
     Object.assign(cxt, { it: { ...it, dataLevel, dataNames, dataPathArr } })
     const place = { schemaPath: _`[${LEVEL_KEYWORD}][1]`, topSchemaRef: it.topSchemaRef, errSchemaPath: '#' }
     const valid = cxt.gen.name('valid')

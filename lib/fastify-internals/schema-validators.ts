@@ -8,10 +8,15 @@ import type { FastifyRequest } from 'fastify'
 /** The second argument of a validator, when Fastify itself calls it. */
 export interface RequestContext {
   parentData: FastifyRequest
+  parentDataProperty?: string
 }
 
 export function requestOf(context: RequestContext | undefined): FastifyRequest | undefined {
   return context?.parentData
+}
+
+export function slotOf(context: RequestContext | undefined): { holder: object | null; key: string } {
+  return { holder: context?.parentData ?? null, key: context?.parentDataProperty ?? 'value' }
 }
 
 /** Has Fastify call `validator` with a context. */

@@ -11,10 +11,10 @@ export function toJsonPattern({ source, flags }: RegExp): string | undefined {
   if (source.match(/\\(?:[pPu]\{|.)/gs)?.some((escaped) => escaped.length > 2)) return undefined
   if (unicodeRegExp(source)) return source
   // The flag forbids needless escapes, such as that of a hyphen outside brackets.
-  const respelled = source.replace(/\\(.)/gs, (escaped, sign: string) =>
+  const portable = source.replace(/\\(.)/gs, (escaped, sign: string) =>
     /[-!"#%&',:;<=>@_`~ ]/.test(sign) ? `\\x${sign.charCodeAt(0).toString(16)}` : escaped
   )
-  return unicodeRegExp(respelled) && respelled
+  return unicodeRegExp(portable) && portable
 }
 
 function unicodeRegExp(source: string): RegExp | undefined {

@@ -1,6 +1,7 @@
 import { unescape as unescapeUri } from 'node:querystring'
 import { configError } from '../common/errors.js'
 import { isPlainObject } from '../common/options.js'
+import type { AjvPool } from './ajv.js'
 import { fromSegment } from './issues.js'
 import { assertUnrefined, rulesOf, specOf } from './spec.js'
 import { type Dictionary, get, mapValues, omit } from './values.js'
@@ -84,18 +85,14 @@ export interface Member {
   base: string
 }
 
-interface KnownSchemas {
-  knows(name: string): boolean
-}
-
 /** One root schema with all that its `$ref`s can reach. */
 export class SchemaGraph {
   readonly root: Located
   readonly #shared: () => SchemaIndex
-  readonly #ajv: KnownSchemas | undefined
+  readonly #ajv: AjvPool | undefined
   #local: SchemaIndex | undefined
 
-  constructor(schema: unknown, shared: () => SchemaIndex = () => new Map(), ajv?: KnownSchemas) {
+  constructor(schema: unknown, shared: () => SchemaIndex = () => new Map(), ajv?: AjvPool) {
     this.root = { schema, base: ORIGIN }
     this.#shared = shared
     this.#ajv = ajv

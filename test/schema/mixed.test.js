@@ -1,6 +1,7 @@
 // biome-ignore-all lint/suspicious/noThenProperty: `then` is a keyword of JSON Schema
 import formbody from '@fastify/formbody'
-import { s } from 'fastify-gatehouse'
+import Fastify from 'fastify'
+import { s, schemas } from 'fastify-gatehouse'
 import t from 'tap'
 import Type from 'typebox'
 import { canHold } from '../../dist/lib/schema/can-hold.js'
@@ -108,6 +109,28 @@ t.test('a content map refuses only a body that was parsed under a type that it d
     'body',
     'a'
   )
+})
+
+t.test('a content map refuses an unlisted type under each of two registrations', async (t) => {
+  const app = Fastify()
+  const schema = () => ({ body: { content: { 'application/json': { schema: s.int() } } } })
+  for (const url of ['/a', '/b']) {
+    app.register(async (scope) => scope.register(schemas).post(url, { schema: schema() }, async () => 'ran'))
+  }
+  for (const url of each(t, ['/a', '/b'])) {
+    const response = await app.inject({ method: 'POST', url, payload: 'a', headers: { 'content-type': 'text/plain' } })
+    t.equal(response.statusCode, 415)
+  }
+})
+
+t.test('in a choice, an object that knows no sent key gives way only to one that knows a key and fits', async (t) => {
+  const contact = s.choice([s.object({ mail: s.string() }), s.check(() => true), s.object({ phone: s.int() })])
+  t.strictSame(s.parse(contact, { phone: 5 }), { phone: 5 })
+  t.strictSame(s.parse(contact, { phone: 'five' }), { mail: null })
+  t.strictSame(s.parse(contact, { mail: 'a', phone: 5 }), { mail: 'a' })
+  t.throws(() => s.parse(s.choice([s.object({ a: s.int() }), s.object({ b: s.int() })]), { a: 'x', b: 'x' }), {
+    issues: [{ keyword: 'anyOf', schemaPath: '#/anyOf' }]
+  })
 })
 
 t.test('text as browsers and libraries send it', async (t) => {

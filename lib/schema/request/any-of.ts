@@ -29,7 +29,7 @@ export const anyOfKeyword: CodeKeywordDefinition = {
         const mayBeOutdone = knowsKey && members.slice(at + 1).some((later) => later.knowsKey)
         gen.if(_`!${fits} || ${knows}`, () => {
           const errorsBefore = gen.const('errorsBefore', errorCount)
-          applySchema(cxt, schema, _`${member}.schema`, { errSchemaPath: `${schemaPath}/anyOf/${at}` })
+          applySchema(cxt, schema, _`${member}.schema`, { schemaPath: `${schemaPath}/anyOf/${at}` })
           gen.if(_`${errorCount} === ${errorsBefore}`, () => {
             gen.assign(fits, true).if(mayBeOutdone ? knows : true, () => gen.break(search))
           })

@@ -1,7 +1,7 @@
 import type { ValidateFunction } from 'ajv'
 import { cached } from '../../common/cached.js'
 import { isRecord } from '../../common/options.js'
-import { type DataContext, validateIn } from '../../fastify-internals/schema-codegen.js'
+import type { RequestContext } from '../../fastify-internals/schema-validators.js'
 import type { AjvPool } from '../ajv.js'
 import { describesObject } from '../fields.js'
 import { Refusal, refuse } from '../issues.js'
@@ -19,7 +19,7 @@ import { plainNode } from './plain.js'
 import { mergesResults, structureNode } from './structure.js'
 
 /** Gives what the handler gets, or a `Refusal`, and never changes the value that it is given. */
-export type Validate = (value: unknown, parent?: DataContext) => unknown
+export type Validate = (value: unknown, parent?: Place | RequestContext) => unknown
 
 /** The target of a `$ref`, which Ajv compiles into a function of its own. */
 export interface Definition {
@@ -32,12 +32,8 @@ export interface Definition {
 export function compileNode({ node, tracksPlace }: Omit<Edge, 'role'>, ajv: AjvPool): Validate {
   const schema = { [NODE_KEYWORD]: [{ node, role: 'root', tracksPlace }] }
   const validate: ValidateFunction & { result?: unknown } = ajv.get('mixed').compile(schema)
-  const placeOf = (value: unknown, parent?: DataContext): Place =>
-    parent instanceof Place ? parent : Place.ofRoot(value, parent)
   return (value, parent) => {
-    const passes = tracksPlace
-      ? validateIn(validate, value, placeOf(value, parent).forFunction(value))
-      : validate(value)
+    const passes = tracksPlace ? Place.of(value, parent).runMixed(validate, value) : validate(value)
     const result = passes ? validate.result : new Refusal(validate.errors as SchemaIssue[])
     validate.result = undefined
     return result

@@ -66,9 +66,9 @@ function writeNode(job: Job): void {
 // Each variable gets a value. With the option `es5` it is a `var`, which would keep that of a list's previous item.
 function declare(cxt: KeywordCxt, site: Site<Job>, edge: Edge): Job {
   const { gen } = cxt
-  const { _, given, parent } = site
+  const { _, rootPlace, parent } = site
   const { gathers } = edge.node
-  const place = edge.tracksPlace ? _`${given}.place` : parent?.place && placeBelow(site)
+  const place = edge.tracksPlace ? rootPlace : parent?.place && placeBelow(site)
   return {
     ...site,
     ...edge,
@@ -127,9 +127,9 @@ function applyRules(job: Job): void {
   const context = {
     data,
     allErrors: node.allErrors ?? (job.role !== 'choice' && cxt.allErrors === true),
-    errorPath: pathStart(job),
+    path: pathStart(job),
     parent: job,
-    ...(place && node.ownKeywords === 'read' && { parentData: _`${place}.parentData` as Name })
+    ...(place && node.ownKeywords === 'read' && { holder: _`${place}.holder` })
   }
   if (Object.keys(node.rules).length > 0) applySchema(cxt, node.rules, _`${edge}.node.rules`, context)
   gen.if(_`${job.errorCount} !== ${job.errorsBefore}`, () => gen.break(exit))

@@ -1,4 +1,6 @@
-import type { DataContext } from '../../fastify-internals/schema-codegen.js'
+import type { ValidateFunction } from 'ajv'
+import { type Slot, validateIn } from '../../fastify-internals/schema-codegen.js'
+import { type RequestContext, slotOf } from '../../fastify-internals/schema-validators.js'
 import { toSegment } from '../issues.js'
 import { type Dictionary, get, MISSING, put, shorten } from '../values.js'
 
@@ -6,37 +8,35 @@ import { type Dictionary, get, MISSING, put, shorten } from '../values.js'
  * Where a value stands, as Ajv tells it to `$data` and to an app's keywords. Only a schema that has those keeps track.
  * They see views of the objects around the value, with defaults and what has been read so far, as Ajv would leave them.
  */
-export class Place implements DataContext {
-  readonly parentData: Dictionary
-  readonly parentDataProperty: string
+export class Place implements Slot {
+  readonly holder: Dictionary
+  readonly key: string
   readonly instancePath: string
   readonly outer: Place | undefined
   readonly #root: Place
   #view: Dictionary | undefined
 
-  constructor(parentData: Dictionary, key: string, outer?: Place) {
-    this.parentData = parentData
-    this.parentDataProperty = key
+  constructor(holder: Dictionary, key: string, outer?: Place) {
+    this.holder = holder
+    this.key = key
     this.instancePath = outer ? outer.instancePath + toSegment(shorten(String(key))) : ''
     this.outer = outer
     this.#root = outer ? outer.#root : this
   }
 
-  /** Fastify gives the request as the parent of a root. */
-  static ofRoot(value: unknown, { parentData, parentDataProperty = 'value' }: DataContext = {}): Place {
-    return new Place(holding(parentData ?? null, parentDataProperty, value), parentDataProperty)
+  /** A root stands in the request, if there is one. */
+  static of(value: unknown, given: Place | RequestContext | undefined): Place {
+    if (given instanceof Place) return given
+    const { holder, key } = slotOf(given)
+    return new Place(holding(holder, key, value), key)
   }
 
   get value(): unknown {
-    return get(this.parentData, this.parentDataProperty)
+    return get(this.holder, this.key)
   }
 
   set value(value: unknown) {
-    put(this.parentData, this.parentDataProperty, value)
-  }
-
-  get rootData(): unknown {
-    return this.#root.value
+    put(this.holder, this.key, value)
   }
 
   /** The place of a field or item of `data`, which is the value here. */
@@ -52,10 +52,21 @@ export class Place implements DataContext {
     this.value = value instanceof Date ? (this.value ?? value.toJSON()) : value
   }
 
-  /** The context for a function that builds paths of its own. A keyword there may replace `value`, but not in the view. */
-  forFunction(value: unknown): object {
-    const { parentData, parentDataProperty, rootData } = this
-    return { place: this, rootData, parentDataProperty, parentData: holding(parentData, parentDataProperty, value) }
+  /** Runs a function that builds paths of its own. A keyword there may replace `value`, but not in the view. */
+  runMixed(validate: ValidateFunction, value: unknown): boolean {
+    const { holder, key } = this
+    return validateIn(validate, value, {
+      holder: holding(holder, key, value),
+      key,
+      place: this,
+      root: this.#root.value
+    })
+  }
+
+  /** Runs the function of a plain schema, which may replace the value here. */
+  runPlain(validate: ValidateFunction): boolean {
+    const { holder, key, instancePath: path } = this
+    return validateIn(validate, this.value, { holder, key, path, place: this, root: this.#root.value })
   }
 }
 

@@ -37,12 +37,12 @@ export function plainNode(located: Located, context: Context): SchemaNode {
     )
   const runAlone = (value: unknown): unknown => {
     const holder = { value }
-    return validateIn(validate, value, { parentData: holder, parentDataProperty: 'value' }) ? holder.value : refusal()
+    return validateIn(validate, value, { holder, key: 'value' }) ? holder.value : refusal()
   }
   const runAt = (value: unknown, place: Place): unknown => {
     const held = place.value
     place.value = value
-    const result = validateIn(validate, value, place) ? place.value : refusal(place.instancePath)
+    const result = place.runPlain(validate) ? place.value : refusal(place.instancePath)
     place.value = held
     return result
   }

@@ -70,6 +70,11 @@ export interface Slot {
   path?: string
 }
 
+/** As `validateIn`, with the least that Ajv needs to coerce a value. Most plain parts of a schema go this way. */
+export function validateHeld(validate: ValidateFunction, holder: { value: unknown }): boolean {
+  return validate(holder.value, { parentData: holder, parentDataProperty: 'value' } as never)
+}
+
 /** Calls a compiled function as Ajv does for a `$ref`. A value that is coerced is replaced in its slot. */
 export function validateIn(validate: ValidateFunction, value: unknown, slot: Slot): boolean {
   const { holder: parentData, key: parentDataProperty, root: rootData, path: instancePath, place } = slot

@@ -1,6 +1,6 @@
 import { cached } from '../../common/cached.js'
 import { isRecord } from '../../common/options.js'
-import { atLevel, validateIn } from '../../fastify-internals/schema-codegen.js'
+import { atLevel, validateHeld } from '../../fastify-internals/schema-codegen.js'
 import { listFromText } from '../builders/from-text.js'
 import { typesOf } from '../fields.js'
 import { below, Refusal } from '../issues.js'
@@ -37,7 +37,7 @@ export function plainNode(located: Located, context: Context): SchemaNode {
     )
   const runAlone = (value: unknown): unknown => {
     const holder = { value }
-    return validateIn(validate, value, { holder, key: 'value' }) ? holder.value : refusal()
+    return validateHeld(validate, holder) ? holder.value : refusal()
   }
   const runAt = (value: unknown, place: Place): unknown => {
     const held = place.value

@@ -166,6 +166,16 @@ t.test('forgot-password answers alike, at once, and mail to one address is limit
   for (const mail of each(t, [unsent, ...outbox])) t.notMatch(lines.join(), tokenIn(mail))
 })
 
+t.test('a reset link goes to the address on file, not to one that the database takes for it', async (t) => {
+  const { app, users, rows, outbox } = await accountsApp(t)
+  users.lookupByEmail = () => rows[0]
+  await app.accounts.sendResetEmail('ada@exämple.com')
+  t.same(
+    outbox.map(({ to }) => to),
+    ['ada@example.com']
+  )
+})
+
 t.test("the app's own templates", async (t) => {
   const outbox = []
   const reset = {

@@ -92,6 +92,21 @@ t.test('a right guess that is overtaken by the last wrong one gets the answer of
   }
 })
 
+t.test('a wrong guess that was overtaken raises no count, which would show that it was wrong', async (t) => {
+  const [inner, throttle] = [memoryStore(), { attemptsByName: 1 }]
+  const store = { ...inner }
+  const increments = t.capture(store, 'increment', inner.increment)
+  const other = await quickApp(t, { core: { store: inner }, throttle })
+  const { users, logIn } = await quickApp(t, { core: { store }, throttle })
+  const { lookup } = users
+  users.lookup = (name) => other.logIn(name, 'wrong', { remoteAddress: '127.0.0.2' }).then(() => lookup(name))
+  t.equal(outcome(await logIn('ada', 'wrong')), '429 THROTTLED')
+  t.same(
+    increments.args().map(([, amount]) => amount),
+    [0]
+  )
+})
+
 t.test('wrong codes at once in several processes stop at the limit, and a recovery code outlives that', async (t) => {
   const advance = stopClock(t)
   const [inner, throttle] = [memoryStore(), { attempts: 2 }]

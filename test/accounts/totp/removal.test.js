@@ -2,8 +2,9 @@
 import { hasClaims } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, outcome, PASSWORD } from '../../support/accounts.js'
-import { assertAllowed, assertRefused, failure, stopClock } from '../../support/app.js'
+import { assertAllowed, assertRefused, failure, SECRET, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
+import { startKeyServer } from '../../support/key-server.js'
 import { amrOf, codeOf, totpApp } from '../../support/totp.js'
 
 const REVOKED = '401 TOKEN_REVOKED'
@@ -82,6 +83,15 @@ t.test('removeTotp() spares only the login of the token that it is given', async
     await t.rejects(remove(laptop.access_token), failure('CONFIG', /request.token/))
     await remove(isGiven ? await app.guard.verify(laptop.access_token) : undefined)
     t.same([await use(laptop), await use(phone)], [isGiven ? '200' : REVOKED, REVOKED])
+  }
+})
+
+t.test("a provider's token with the user's subject is not her login", async (t) => {
+  const provider = await startKeyServer(t)
+  const { app, accounts, rows, recovery } = await twoLogins(t, { secret: SECRET, providers: [provider.options] })
+  const token = await app.guard.verify(await provider.addKey('k')({ sub: '1', amr: ['otp'] }))
+  for (const method of each(t, ['startTotp', 'removeTotp'])) {
+    await t.rejects(accounts[method](rows[0], PASSWORD, { code: recovery[1], token }), failure('TOKEN_MISUSED'))
   }
 })
 

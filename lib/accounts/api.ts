@@ -4,7 +4,7 @@ import { type AnyRequest, readRequest } from '../common/request.js'
 import { toHeaderValue } from '../guard/index.js'
 import type { Token, TokenPair } from '../tokens/index.js'
 import { forRequest } from './context.js'
-import { type AuthenticateOptions, authenticate } from './credentials/authenticate.js'
+import { type AuthenticateOptions, authenticate, type CodeOptions } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
 import { confirmRegistration } from './links/confirmation.js'
 import { confirmEmailChange, startEmailChange } from './links/email-change.js'
@@ -20,12 +20,6 @@ import type { MailOverrides } from './mail/settings.js'
 import { type ApiContext, type LoginOptions, login, type TokenForOptions, tokenFor } from './recall/login.js'
 import { type Registration, register } from './registration.js'
 import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/enrolment.js'
-
-/** Where a user with a second factor has to give a code as well as the password. */
-export interface CodeOptions {
-  /** Six digits, or a recovery code. */
-  code?: string | number | null | undefined
-}
 
 /** The options of `startTotp` and `removeTotp`. */
 export interface TotpChangeOptions extends CodeOptions {

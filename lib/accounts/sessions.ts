@@ -28,15 +28,17 @@ export interface FirstToken {
 /** Starts a login with a proof. `prepareAnswer` does whatever else may fail before the client has the pair. */
 export function startLogin(
   context: Context,
-  { user, proof }: Proven,
+  { user, proof, currentAt }: Proven,
   device: string | undefined,
   prepareAnswer: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
   return returnOnFailure(proof.code, async () => {
-    // Before the check, so that a reset which the check does not see yet ends this login.
-    const since = takeIssueTime()
-    const checked = await checkLogin(context, await loadForLogin(context, subjectOf(user)), proof)
-    const { claims, grants, origin } = await firstToken(context, assertMayLogIn(user), checked, since)
+    // From before any row is read, so that a reset or a demotion which the rows do not show yet ends this login.
+    const since = currentAt ?? takeIssueTime()
+    const account = await loadForLogin(context, subjectOf(user))
+    const checked = await checkLogin(context, account, proof)
+    const current = currentAt === undefined ? (account?.stored ?? user) : user
+    const { claims, grants, origin } = await firstToken(context, assertMayLogIn(current), checked, since)
     return issuePair(context.tokens, claims, { device, ...grants }, origin, async (pair) => {
       await prepareAnswer(pair)
       // Last of all, since a store that has gone down could not give a recovery code back.

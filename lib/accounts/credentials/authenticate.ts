@@ -1,6 +1,7 @@
 import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../common/errors.js'
 import { assertClientWaits, ClientGoneError } from '../../common/request.js'
+import { isCutOff, LOCAL_NAMESPACE, takeIssueTime } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { toAddress } from '../mail/address.js'
 import { computeHash, isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'
@@ -12,17 +13,21 @@ import { assertMayLogIn, isConfirmed, passwordHashOf, subjectOf } from '../users
 import { type Proven, passwordProof } from './proof.js'
 import { refusal } from './refusals.js'
 
-export interface AuthenticateOptions {
-  /** The client's address, for the throttle: `request.ip`. */
-  ip?: string | undefined
+export interface CodeOptions {
   /** For a user with a second factor: six digits, or a recovery code. */
   code?: string | number | null | undefined
 }
 
-/** A user, and the hash that a password opened. A shared row may have another by now. */
-interface Opened {
+export interface AuthenticateOptions extends CodeOptions {
+  /** The client's address, for the throttle: `request.ip`. */
+  ip?: string | undefined
+}
+
+/** A user, and the hash that a password matched. A shared row may have another by now. */
+interface Match {
   readonly user: User
   readonly passwordHash: string
+  readonly currentAt: number
 }
 
 const NOT_UPGRADED = 'Could not upgrade a password hash. The next login tries again'
@@ -38,8 +43,9 @@ export async function authenticate(
   if (typeof name !== 'string' || typeof password !== 'string' || isOverlong(name))
     throw refusal(context, null, 'login')
   let subject: string | null = null
-  const attempt = async (): Promise<Opened | null> => {
+  const attempt = async (): Promise<Match | null> => {
     assertClientWaits(context.request)
+    const currentAt = takeIssueTime()
     const user = await findUser(context, name)
     subject = user === null ? null : subjectOf(user)
     const passwordHash = user === null ? null : passwordHashOf(user)
@@ -48,21 +54,32 @@ export async function authenticate(
     }
     // With no hash it does the same work, so the time does not tell whether the name exists.
     const isRight = await opensHash(password, passwordHash, context.request)
-    return isRight && user && passwordHash ? { user, passwordHash } : null
+    return isRight && user && passwordHash ? { user, passwordHash, currentAt } : null
   }
-  const opened = await admit(context, async () =>
+  const found = await admit(context, async () =>
     context.throttle.login(await throttledName(context, name), ip, attempt)
   )
-  if (opened === null) throw refusal(context, subject, 'login')
+  if (found === null) throw refusal(context, subject, 'login')
   // Only now, so that a stranger learns nothing of the account's state.
-  assertUsable(context, opened)
+  assertUsable(context, found)
   // Before a code is used up, since the client may not wait for the hash.
-  const upgraded = await computeUpgrade(context, opened, password)
+  const upgraded = await computeUpgrade(context, found, password)
+  const match = await reloadIfRevoked(context, found, name)
   assertClientWaits(context.request)
-  const factor = await checkSecondFactor(context, opened.user, code)
-  const { user, passwordHash } = upgraded === null ? opened : await storeUpgrade(context, opened, password, upgraded)
+  const factor = await checkSecondFactor(context, match.user, code)
+  const { user, passwordHash } = upgraded === null ? match : await storeUpgrade(context, match, password, upgraded)
   assertClientWaits(context.request)
-  return { user, proof: passwordProof(passwordHash, factor, () => findUser(context, name)) }
+  const proof = passwordProof(passwordHash, factor, () => findUser(context, name))
+  return { user, proof, currentAt: match.currentAt }
+}
+
+/** During the wait for the hash, the app may have taken a role away and called `revokeAll`. */
+async function reloadIfRevoked(context: Context, match: Match, name: string): Promise<Match> {
+  const currentAt = takeIssueTime()
+  const cutoff = await context.tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subjectOf(match.user))
+  const user = isCutOff(match.currentAt, cutoff) ? await findUser(context, name) : match.user
+  // With another hash there, the proof fails at the login.
+  return user !== null && passwordHashOf(user) === match.passwordHash ? { ...match, user, currentAt } : match
 }
 
 /** A user's name and address count as one, or each would be a set of guesses of its own. */
@@ -87,7 +104,7 @@ async function findByName({ users }: Context, typed: string): Promise<User | nul
   return (await users.byName(name)) ?? (name !== typed && isPrintable(typed) ? users.byName(typed) : null)
 }
 
-function assertUsable({ legacyHashes, events }: Context, { user, passwordHash }: Opened): void {
+function assertUsable({ legacyHashes, events }: Context, { user, passwordHash }: Match): void {
   try {
     assertMayLogIn(user)
   } catch (error) {
@@ -100,9 +117,9 @@ function assertUsable({ legacyHashes, events }: Context, { user, passwordHash }:
 }
 
 /** The hash that is to replace an outdated one, if any. */
-async function computeUpgrade(context: Context, opened: Opened, password: string): Promise<string | null> {
+async function computeUpgrade(context: Context, match: Match, password: string): Promise<string | null> {
   const { users, legacyHashes, request, log } = context
-  if (legacyHashes === 'accept' || !users.has('update') || !needsRehash(opened.passwordHash)) return null
+  if (legacyHashes === 'accept' || !users.has('update') || !needsRehash(match.passwordHash)) return null
   try {
     return await computeHash(password, request)
   } catch (err) {
@@ -111,23 +128,23 @@ async function computeUpgrade(context: Context, opened: Opened, password: string
   }
 }
 
-async function storeUpgrade(context: Context, opened: Opened, password: string, upgraded: string): Promise<Opened> {
+async function storeUpgrade(context: Context, match: Match, password: string, upgraded: string): Promise<Match> {
   const { users, store, log } = context
-  const subject = subjectOf(opened.user)
+  const subject = subjectOf(match.user)
   try {
     const user = await withUserLock(store, subject, async () => {
       const stored = await users.bySubject(subject)
-      if (passwordHashOf(stored) !== opened.passwordHash) return stored
+      if (passwordHashOf(stored) !== match.passwordHash) return stored
       await users.update(stored, { passwordHash: upgraded })
       return users.bySubject(subject)
     })
     // If another hash is there, a login has upgraded it meanwhile; or a reset has finished, and the proof fails.
     const passwordHash = passwordHashOf(user)
     // Outside the lock, which a wait for the hash could outlast.
-    const isOpen = passwordHash === upgraded || (await opensHash(password, passwordHash, undefined))
-    return isOpen && passwordHash ? { user, passwordHash } : opened
+    const matches = passwordHash === upgraded || (await opensHash(password, passwordHash, undefined))
+    return matches && passwordHash ? { ...match, user, passwordHash } : match
   } catch (err) {
     log.warn({ err }, NOT_UPGRADED)
-    return opened
+    return match
   }
 }

@@ -24,6 +24,8 @@ export type FactorProof = Omit<Proof, 'holds' | 'passwordHash'>
 export interface Proven {
   readonly user: User
   readonly proof: Proof
+  /** An issue time up to which `user` is known to have missed no `revokeAll`. */
+  readonly currentAt?: number
 }
 
 /** An account as it is when a login starts. */

@@ -57,3 +57,57 @@ t.test("a write that outlasts its lock ends the logins made meanwhile, and leave
   t.equal(await use(pair), '401 TOKEN_REVOKED')
   t.same(await store.get([lock]), ['another holder'])
 })
+
+/** Takes ada's role away, as the manual advises, just after `users[method]` has next given her row with it. */
+function demoteAfter({ app, users, rows }, method) {
+  const original = users[method]
+  users[method] = async (value) => {
+    const row = await original(value)
+    users[method] = original
+    rows[0].roles = []
+    await app.guard.revokeAll(row.id)
+    return row
+  }
+}
+
+t.test('a login does not keep a role that is taken away while its password is checked', async (t) => {
+  for (const logIn of each(t, [
+    async (site) => (await site.logIn()).json().access_token,
+    async ({ accounts }) => (await accounts.login(await accounts.authenticate('ada', PASSWORD))).access_token,
+    async ({ accounts }) => accounts.tokenFor(await accounts.authenticate('ada', PASSWORD))
+  ])) {
+    const site = await quickApp(t, { claims: ({ roles }) => ({ staff: roles.length > 0 }) })
+    demoteAfter(site, 'lookup')
+    const token = await site.app.guard.verify(await logIn(site))
+    t.same([token.roles, token.claims.staff], [[], false])
+  }
+})
+
+t.test('a demotion just after the password has been checked ends the login', async (t) => {
+  const site = await totpApp(t)
+  const { lookup } = site.users
+  // Without the field, the check of the second factor loads the user once more.
+  site.users.lookup = async (name) => ({ ...(await lookup(name)), totp: undefined })
+  demoteAfter(site, 'identify')
+  t.equal(await site.use((await site.logIn()).json()), '401 TOKEN_REVOKED')
+})
+
+t.test('the login after a new password does not keep a role that is taken away meanwhile', async (t) => {
+  const site = await quickApp(t)
+  const { access_token: token } = (await site.logIn()).json()
+  const { update } = site.users
+  site.users.update = async (...args) => {
+    await update(...args)
+    demoteAfter(site, 'identify')
+  }
+  const headers = { authorization: `Bearer ${token}` }
+  const answer = await site.post('change-password', { current_password: PASSWORD, password: NEW_PASSWORD }, { headers })
+  t.same((await site.app.guard.verify(answer.json().access_token)).roles, [])
+})
+
+t.test("an app's own revokeAll between authenticate and login leaves the new login whole", async (t) => {
+  const { app, accounts } = await quickApp(t)
+  const user = await accounts.authenticate('ada', PASSWORD)
+  await app.guard.revokeAll(user.id)
+  t.same((await app.guard.verify((await accounts.login(user)).access_token)).roles, ['admin'])
+})

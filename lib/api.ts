@@ -11,7 +11,6 @@ import type { GuardParts } from './guard/parts.js'
 import { readCallers } from './guard/report/access.js'
 import type { Catalog } from './guard/report/catalog.js'
 import { type RouteReport, reportRoutes } from './guard/report/routes.js'
-import type { GuardSettings } from './guard/settings.js'
 import { clearCookies, setCookies } from './guard/transport/cookies.js'
 import { readToken } from './guard/transport/read-token.js'
 import { permissionsOfRoles } from './rules/permissions.js'
@@ -26,16 +25,12 @@ import {
   renewToken,
   signAccessToken,
   TOKEN_TYPES,
-  type TokenService,
   toJwkSet,
   undoRotation
 } from './tokens/index.js'
 
 /** What the accounts plugin builds on. */
-export interface Internals {
-  readonly tokens: TokenService
-  readonly settings: GuardSettings
-}
+export type Internals = Pick<GuardParts, 'tokens' | 'settings'>
 
 const internalsByApi = new WeakMap<Gatehouse, Internals>()
 

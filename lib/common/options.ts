@@ -1,4 +1,5 @@
 import { configError } from './errors.js'
+import { refusePromise } from './promises.js'
 
 export type Fields = Readonly<Record<string, unknown>>
 
@@ -84,4 +85,11 @@ export function readUrl(value: unknown, name: string): URL {
   // Without the slashes, `localhost:3000` would parse as the scheme `localhost`.
   if (!URL.canParse(text) || !text.includes('://')) throw configError(`${name} must be an absolute URL`)
   return new URL(text)
+}
+
+/** An option that is a value, or a function that is asked on each use. */
+export function readCurrent<T>(value: unknown, name: string, read: (value: unknown, name: string) => T): () => T {
+  if (typeof value === 'function') return () => read(refusePromise(value(), name), `The result of ${name}()`)
+  const fixed = read(value, name)
+  return () => fixed
 }

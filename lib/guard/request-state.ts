@@ -21,8 +21,6 @@ export interface RequestState {
   readonly rows: Rows
   /** The rules that are still to be decided after validation, in the order of their guards. */
   pending: { readonly tree: Tree; readonly authentication: Authentication }[] | undefined
-  /** From here on the request is as the handler gets it. */
-  isValidated: boolean
   /** Whether its answer can go out unchecked: it has passed all its guards, or the answer is to an error. */
   isCleared: boolean
   /** Whether a hook has answered before the guards had run. That answer now waits for them. */
@@ -47,7 +45,6 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     authentications: [],
     rows,
     pending: undefined,
-    isValidated: false,
     isCleared: false,
     isAnsweredEarly: false,
     reportedTrees: undefined,
@@ -55,11 +52,6 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     maySlide: true
   }
   return request[kState]
-}
-
-export function markValidated(state: RequestState): void {
-  state.isValidated = true
-  state.rows.markValidated()
 }
 
 export function firstAuthentication(request: FastifyRequest): Authentication | null {

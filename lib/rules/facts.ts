@@ -6,10 +6,7 @@ import type { Rows } from './rows.js'
 export const UNREAD = Symbol('unread')
 
 /** What rules read of a token. */
-export type CallerFacts = Pick<
-  TokenData,
-  'token' | 'subject' | 'claims' | 'scopes' | 'roles' | 'layout' | 'mayHideScope' | 'mayHideRole'
->
+export type CallerFacts = Pick<TokenData, 'token' | 'subject' | 'claims' | 'scopes' | 'roles' | 'layout' | 'mayHide'>
 
 /** What each of the user's functions gave. */
 export type Results = Map<unknown, unknown>

@@ -23,12 +23,13 @@ interface Loading {
 
 /** The resources of one request. Each is loaded once, for rules and the handler alike. */
 export class Rows {
-  /** How often a row has been asked for. It marks the start of a decision, for `findUnseen`. */
+  /** How often a row has been asked for. It marks the start of a decision, for `findMissingOrHidden`. */
   uses = 0
+  /** From then on the request is as the handler gets it. */
+  isValidated = false
   readonly #request: FastifyRequest
   readonly #given: Readonly<Record<string, unknown>> | undefined
   #loadings: Map<ResourceDefinition, Loading> | undefined
-  #isValidated = false
 
   /** `given` has values by name, in place of the loaders. */
   constructor(request: FastifyRequest, given?: Readonly<Record<string, unknown>>) {
@@ -36,7 +37,7 @@ export class Rows {
     this.#given = given
   }
 
-  /** The row; null where there is none, and undefined until it has loaded. */
+  /** The row; null where there is none, and undefined until it has loaded. It now counts as asked for. */
   find(resource: ResourceDefinition): unknown {
     return this.#use(resource)?.value
   }
@@ -47,7 +48,7 @@ export class Rows {
     if (known !== undefined) return known.promise
     const [request, given = {}] = [this.#request, this.#given]
     const loading: Loading = {
-      earlyInput: this.#isValidated ? undefined : inputOf(request),
+      earlyInput: this.isValidated ? undefined : inputOf(request),
       isAnonymous: token === null,
       value: undefined,
       lastUse: ++this.uses,
@@ -63,16 +64,16 @@ export class Rows {
     return loading.promise
   }
 
-  /** From here on the request is as the handler gets it. A row that was found by other values may be another row. */
+  /** A row that was found by other values may be another row. */
   markValidated(): void {
-    this.#isValidated = true
+    this.isValidated = true
     this.#loadings?.forEach(({ earlyInput }, resource, loadings) => {
       if (earlyInput !== undefined && !isDeepStrictEqual(earlyInput, inputOf(this.#request))) loadings.delete(resource)
     })
   }
 
   /** The first resource, of those asked for since `uses` was `start`, that is missing or that must seem so. */
-  findUnseen(start: number): { name: string; exists: boolean } | undefined {
+  findMissingOrHidden(start: number): { name: string; exists: boolean } | undefined {
     for (const [{ name, hide }, { value, lastUse }] of this.#loadings ?? []) {
       if (lastUse > start && (value === null || (hide && value !== undefined))) return { name, exists: value !== null }
     }

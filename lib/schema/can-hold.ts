@@ -14,7 +14,7 @@ interface RouteContext {
 }
 
 /** `open` lets a key through unless another member of an `allOf` drops it. `declared` keeps it even then. */
-type Verdict = 'declared' | 'open' | 'never'
+type Reach = 'declared' | 'open' | 'never'
 
 /** False only if the value that a handler gets under `schema` can never have the path `pointer`. */
 export function canHold(schema: unknown, pointer: readonly string[], context: RouteContext): boolean {
@@ -29,7 +29,7 @@ export function canHold(schema: unknown, pointer: readonly string[], context: Ro
   if (context.headers && graph.usesOurs()) return true
   const fold = (name: string): string => (context.headers ? name.toLowerCase() : name)
 
-  function search(located: Located | undefined, path: readonly string[], above: readonly unknown[]): Verdict {
+  function search(located: Located | undefined, path: readonly string[], above: readonly unknown[]): Reach {
     const [name, ...rest] = path
     if (located?.schema === false) return 'never'
     if (name === undefined || !located) return 'declared'
@@ -39,10 +39,9 @@ export function canHold(schema: unknown, pointer: readonly string[], context: Ro
     const spec = specOf(schema)
     if (!isPlainObject(schema) || (spec && (callbacksOf(spec).length > 0 || spec.kind === 'custom'))) return 'declared'
     const [rules, base] = [rulesOf(schema), baseWithin(located)]
-    const member = (one: unknown): Verdict => search({ schema: one, base }, path, [...above, schema])
-    const child = (one: unknown): Verdict =>
-      search({ schema: one, base }, rest, []) === 'never' ? 'never' : 'declared'
-    const own = (): Verdict => {
+    const member = (one: unknown): Reach => search({ schema: one, base }, path, [...above, schema])
+    const child = (one: unknown): Reach => (search({ schema: one, base }, rest, []) === 'never' ? 'never' : 'declared')
+    const own = (): Reach => {
       const types = [rules.type ?? (spec && isLeaf(spec) && spec.kind !== 'check' ? [] : ['object', 'array'])].flat()
       if (types.includes('array') && /^(\d+|length)$/.test(name)) {
         return isPlainObject(rules.items) && name !== 'length' && types.length === 1 ? child(rules.items) : 'declared'
@@ -61,14 +60,14 @@ export function canHold(schema: unknown, pointer: readonly string[], context: Ro
     }
     const choices = [rules.anyOf, rules.oneOf].filter(Array.isArray).map((list) => list.map(member))
     const conditional = [rules.then, rules.else, ...Object.values(rules.dependencies ?? {})].filter(isPlainObject)
-    const verdicts = [
+    const reaches = [
       own(),
       ...(Array.isArray(rules.allOf) ? rules.allOf.map(member) : []),
       ...(typeof rules.$ref === 'string' ? [search(graph.find(rules.$ref, base), path, [...above, schema])] : []),
-      ...choices.map((list) => (['declared', 'open'] as const).find((verdict) => list.includes(verdict)) ?? 'never')
+      ...choices.map((list) => (['declared', 'open'] as const).find((reach) => list.includes(reach)) ?? 'never')
     ]
-    if ([...verdicts, ...conditional.map(member)].includes('declared')) return 'declared'
-    return verdicts.includes('never') ? 'never' : 'open'
+    if ([...reaches, ...conditional.map(member)].includes('declared')) return 'declared'
+    return reaches.includes('never') ? 'never' : 'open'
   }
 
   return search(graph.root, pointer, []) !== 'never'

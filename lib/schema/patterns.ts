@@ -1,3 +1,5 @@
+import { tryParse } from '../common/try-parse.js'
+
 /** With the flag `u`, as Ajv reads a pattern, or else without it, as Fastify's serializer does. */
 export function lenientRegExp(source: string): RegExp {
   return unicodeRegExp(source) ?? new RegExp(source)
@@ -18,9 +20,5 @@ export function toJsonPattern({ source, flags }: RegExp): string | undefined {
 }
 
 function unicodeRegExp(source: string): RegExp | undefined {
-  try {
-    return new RegExp(source, 'u')
-  } catch {
-    return undefined
-  }
+  return tryParse(() => new RegExp(source, 'u'))
 }

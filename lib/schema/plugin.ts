@@ -18,7 +18,7 @@ export function installSchemas(app: FastifyInstance): void {
   const controllers = adaptControllers(app, (options, shared) => adapterFor(options, shared, byType))
   if (controllers === 'already') return
   const isReachable = controllers === 'adapted'
-  const refuse = isReachable ? refuseOwnCompilers : refuseUnreachable
+  const assertEnforceable = isReachable ? refuseOwnCompilers : refuseUnreachable
   const stockAjv = new AjvPool()
   const routes: [FastifyInstance, RouteOptions][] = []
   const bypassOurs = (): void => {
@@ -28,7 +28,7 @@ export function installSchemas(app: FastifyInstance): void {
 
   app.addHook('onRoute', function (route) {
     // At once as well, or Fastify's compiler would fail first and blame a missing plugin.
-    if (!isReachable) refuse(this, route)
+    if (!isReachable) assertEnforceable(this, route)
     if (route.schema) routes.push([this, route])
     if (route.validatorCompiler && compilersOf(this, route, hasKeywords).includes('validatorCompiler')) {
       route.validatorCompiler = enforceKeywords(
@@ -40,7 +40,7 @@ export function installSchemas(app: FastifyInstance): void {
   })
   // By then every shared schema has been added.
   app.addHook('onReady', async () => {
-    for (const [scope, route] of routes) refuse(scope, route)
+    for (const [scope, route] of routes) assertEnforceable(scope, route)
     refuseUnlistedTypes(app, byType)
   })
 }

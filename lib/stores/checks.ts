@@ -6,8 +6,9 @@ export function checkTtl(ttl: number): void {
   throw new RangeError('A ttl must be a whole number of milliseconds above zero, or Infinity')
 }
 
-export function checkAmount(amount: number): void {
+export function checkIncrement(amount: number, ttl: number): void {
   if (!Number.isSafeInteger(amount)) throw new RangeError('An amount must be a whole number')
+  checkTtl(ttl)
 }
 
 export function malformedAnswer(): Error {
@@ -49,7 +50,7 @@ export function parseFlag(text: unknown): boolean {
   return text === '1'
 }
 
-/** The servers give '-1' for an entry that never expires. */
-export function parseTtl(text: unknown): number {
-  return text === '-1' ? Infinity : Math.max(1, parseWhole(text))
+/** The servers give a `ttl` of '-1' for an entry that never expires. */
+export function parseCount(value: unknown, ttl: unknown): Count {
+  return { value: parseWhole(value), ttl: ttl === '-1' ? Infinity : Math.max(1, parseWhole(ttl)) }
 }

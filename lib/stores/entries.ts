@@ -1,6 +1,7 @@
 import { createHash } from 'node:crypto'
 import { unavailable } from '../common/deadline.js'
 import type { MaybePromise } from '../common/promises.js'
+import { tryParse } from '../common/try-parse.js'
 import type { Store } from './store.js'
 
 type EntryKind = 'revoked' | 'cutoff' | 'login' | 'logins' | 'link' | 'count' | 'lock' | 'account' | 'pending' | 'used'
@@ -27,11 +28,7 @@ export function entryName(name: string): string {
 
 /** What an entry holds as JSON; undefined for one that is damaged. */
 export function parseJson(stored: string): unknown {
-  try {
-    return JSON.parse(stored)
-  } catch {
-    return undefined
-  }
+  return tryParse(() => JSON.parse(stored))
 }
 
 /** The time to live of an entry that must last until `deadline`, in Unix milliseconds. */

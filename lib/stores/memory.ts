@@ -1,5 +1,5 @@
 import { readFields } from '../common/options.js'
-import { checkAmount, checkTtl, parseWhole } from './checks.js'
+import { checkIncrement, checkTtl, parseWhole } from './checks.js'
 import { NameFilter } from './name-filter.js'
 import type { Count, Store, Values } from './store.js'
 
@@ -20,11 +20,7 @@ const SWEEP_SLICE = 2000
 
 /** Whether `store` came from {@link memoryStore}, and so is lost on a restart. With another `get`, it is the app's own. */
 export function isMemoryStore(store: Store): boolean {
-  return shortcutsOf(store) !== undefined
-}
-
-export function shortcutsOf(store: Store): Shortcuts | undefined {
-  return MemoryStore.shortcutsOf(store)
+  return MemoryStore.shortcutsOf(store) !== undefined
 }
 
 /** A store for one process. It answers synchronously, and forgets everything on a restart. */
@@ -35,7 +31,7 @@ export function memoryStore(options: unknown = {}): Store {
 }
 
 // Its methods are its own properties, so that an app can spread it into a store of its own.
-class MemoryStore implements Store {
+export class MemoryStore implements Store {
   readonly #entries = new Map<string, Entry>()
   readonly #shortcuts = { revision: 0, names: new NameFilter() }
   /** Where the sweep in progress has got to. */
@@ -59,8 +55,7 @@ class MemoryStore implements Store {
   }
 
   increment = (key: string, amount: number, ttl: number): Count => {
-    checkAmount(amount)
-    checkTtl(ttl)
+    checkIncrement(amount, ttl)
     const entry = this.#findLive(key)
     const value = Math.max(0, (entry === undefined ? 0 : parseWhole(entry.value)) + amount)
     if (entry === undefined) {

@@ -1,7 +1,7 @@
 import { readBoolean, readFields } from '../common/options.js'
 import { Backpressure } from './backpressure.js'
 import { askForBatches } from './batching.js'
-import { checkAmount, checkTtl, checkValues, malformedAnswer, parseFlag, parseTtl, parseWhole } from './checks.js'
+import { checkIncrement, checkTtl, checkValues, malformedAnswer, parseCount, parseFlag } from './checks.js'
 import { digest } from './entries.js'
 import { SETUP_WAIT_MS } from './limits.js'
 import { checkDatabase, connectionTo, type Database } from './postgres/connection.js'
@@ -119,10 +119,9 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
     },
 
     async increment(key, amount, ttl): Promise<Count> {
-      checkAmount(amount)
-      checkTtl(ttl)
+      checkIncrement(amount, ttl)
       const row = await run(sql.increment, [key, amount, finiteOrNull(ttl)])
-      return { value: parseWhole(row?.value), ttl: parseTtl(row?.ttl) }
+      return parseCount(row?.value, row?.ttl)
     }
   }
   return askForBatches(store, KEYS_PER_READ, () => connection.isStock())

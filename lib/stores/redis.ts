@@ -1,16 +1,7 @@
 import { configError } from '../common/errors.js'
 import { readFields } from '../common/options.js'
 import { askForBatches } from './batching.js'
-import {
-  areValues,
-  checkAmount,
-  checkTtl,
-  checkValues,
-  malformedAnswer,
-  parseFlag,
-  parseTtl,
-  parseWhole
-} from './checks.js'
+import { areValues, checkIncrement, checkTtl, checkValues, malformedAnswer, parseCount, parseFlag } from './checks.js'
 import { hasHashTag, keyByKey, togetherUnlessMoving } from './redis/cluster.js'
 import { checkClient, connectionTo, isStockClient, type RedisClient } from './redis/connection.js'
 import { INCREMENT, SWAP } from './redis/scripts.js'
@@ -56,10 +47,9 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     },
 
     async increment(key, amount, ttl): Promise<Count> {
-      checkAmount(amount)
-      checkTtl(ttl)
+      checkIncrement(amount, ttl)
       const [value, left] = toList(await connection.write(INCREMENT, prefix + key, [String(amount), String(ttl)]), 2)
-      return { value: parseWhole(value), ttl: parseTtl(left) }
+      return parseCount(value, left)
     }
   }
   // Over many slots a batch would save no command, and one node that is down would fail all of it.

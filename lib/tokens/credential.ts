@@ -53,7 +53,7 @@ export abstract class Credential extends TokenData {
   readonly notBefore: number | null
   readonly expiry: number | null
   readonly metadata: LoginMetadata | null
-  /** Shared by all the tokens that one revocation ends. */
+  /** A family is what one revocation ends: the tokens of one login, or one token with its renewals. */
   readonly familyId: string
   /** When its family began, if the token says. */
   readonly since: number | null

@@ -1,7 +1,7 @@
 import { type Duration, readDuration, readLifespan, readTimeoutMs } from '../common/duration.js'
 import { configError } from '../common/errors.js'
-import { type Fields, isRecord, readBoolean, readFunction, readInteger } from '../common/options.js'
-import { type MaybePromise, refusePromise } from '../common/promises.js'
+import { type Fields, isRecord, readBoolean, readCurrent, readFunction, readInteger } from '../common/options.js'
+import type { MaybePromise } from '../common/promises.js'
 import { memoryStore } from '../stores/memory.js'
 import type { Store } from '../stores/store.js'
 import { supervise } from '../stores/supervise.js'
@@ -83,8 +83,7 @@ export const TOKEN_OPTIONS = [
 
 /** The options, checked. Lifespans are in seconds. */
 export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign' | 'onRefresh' | 'replacer'> {
-  /** Each read asks the option anew, where that is a function. */
-  readonly lifespan: number
+  lifespan(): number
   readonly refreshLifespan: number
   readonly graceMs: number
   readonly toleranceMs: number
@@ -100,11 +99,9 @@ export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign'
 
 export function readTokenSettings(options: TokenOptions): TokenSettings {
   const timeoutMs = readTimeoutMs(options.storeTimeout, 'storeTimeout', 2)
-  const currentLifespan = readLifespanOption(options.lifespan)
+  const { lifespan = 15 * 60 } = options
   return {
-    get lifespan(): number {
-      return currentLifespan()
-    },
+    lifespan: readCurrent(lifespan, 'lifespan', readLifespan),
     refreshLifespan: readLifespan(options.refreshLifespan, 'refreshLifespan', 30 * 86_400),
     graceMs: readDuration(options.refreshGrace, 'refreshGrace', 10) * 1000,
     toleranceMs: readDuration(options.clockTolerance, 'clockTolerance', 0) * 1000,
@@ -121,13 +118,6 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     onRefresh: readFunction(options.onRefresh, 'onRefresh'),
     replacer: readFunction(options.replacer, 'replacer')
   }
-}
-
-function readLifespanOption(value: TokenOptions['lifespan']): () => number {
-  if (typeof value === 'function')
-    return () => readLifespan(refusePromise(value(), 'lifespan'), 'The result of lifespan()')
-  const seconds = readLifespan(value, 'lifespan', 15 * 60)
-  return () => seconds
 }
 
 function readStore(store: Store | undefined): Store {

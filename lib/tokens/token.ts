@@ -95,8 +95,7 @@ export class TokenData {
   /** Only a token that the app signed itself has one. */
   loginId: string | null = null
   #token: Token | undefined
-  #mayHideScope: MayHide | undefined
-  #mayHideRole: MayHide | undefined
+  #mayHide: { scopes?: MayHide; roles?: MayHide } | undefined
 
   constructor(raw: string, header: Payload, claims: Payload, layout: GrantLayout) {
     this.raw = raw
@@ -111,16 +110,11 @@ export class TokenData {
     this.layout = layout
   }
 
-  /** Whether a scope that is not among `scopes` could be in the token all the same. */
-  mayHideScope(name: string): boolean {
-    this.#mayHideScope ??= findUnclearGrants(this.claims, this.layout.scopes)
-    return this.#mayHideScope(name)
-  }
-
-  /** Whether a role that is not among `roles` could be in the token all the same. */
-  mayHideRole(name: string): boolean {
-    this.#mayHideRole ??= findUnclearGrants(this.claims, this.layout.roles)
-    return this.#mayHideRole(name)
+  /** Whether a name that is not among `scopes`, or among `roles`, could be in the token all the same. */
+  mayHide(list: 'scopes' | 'roles', name: string): boolean {
+    this.#mayHide ??= {}
+    this.#mayHide[list] ??= findUnclearGrants(this.claims, this.layout[list])
+    return this.#mayHide[list](name)
   }
 
   get token(): Token {

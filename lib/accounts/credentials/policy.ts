@@ -10,7 +10,7 @@ export type PasswordOwner = Partial<Omit<User, 'username' | 'email'>> & {
   email?: string | null | undefined
 }
 
-type Verdict = string | null | undefined
+type Objection = string | null | undefined
 
 export interface PasswordOptions {
   /** Default 8. */
@@ -18,13 +18,13 @@ export interface PasswordOptions {
   /** Refuses a new password that is a common one, or the user's name or address. */
   refuseCommonPasswords?: boolean | undefined
   /** Your own check of a new password. Text refuses it, with that message. */
-  checkPassword?: ((password: string, user: PasswordOwner) => Verdict | PromiseLike<Verdict>) | undefined
+  checkPassword?: ((password: string, user: PasswordOwner) => Objection | PromiseLike<Objection>) | undefined
 }
 
 /** The checks on a new password. None of them runs at a login. */
 export interface PasswordPolicy {
   /** The quick part, which needs no user. */
-  checkLength(password: unknown): string
+  checkLength(password: unknown): void
   check(password: unknown, owner: PasswordOwner): Promise<string>
 }
 
@@ -34,20 +34,16 @@ export async function readPasswordPolicy(options: PasswordOptions): Promise<Pass
   const refusesCommon = readBoolean(options.refuseCommonPasswords, 'refuseCommonPasswords', false)
   const assertUncommon = refusesCommon ? await loadCommonPasswordCheck() : undefined
 
-  function checkLength(password: unknown): string {
-    assertPasswordLength(password, minLength)
-    return password as string
-  }
-
   async function check(given: unknown, owner: PasswordOwner): Promise<string> {
-    const password = checkLength(given)
+    assertPasswordLength(given, minLength)
+    const password = given as string
     assertUncommon?.(password, owner)
-    const verdict: unknown = await checkPassword?.(password, owner)
-    if (verdict === undefined || verdict === null) return password
+    const objection: unknown = await checkPassword?.(password, owner)
+    if (objection === undefined || objection === null) return password
     // `false` could mean "no objection" or "not good".
-    if (typeof verdict !== 'string') throw configError('checkPassword must give a message, or undefined to accept')
-    throw new GatehouseError('GATEHOUSE_PASSWORD_WEAK', verdict || 'The password is not allowed')
+    if (typeof objection !== 'string') throw configError('checkPassword must give a message, or undefined to accept')
+    throw new GatehouseError('GATEHOUSE_PASSWORD_WEAK', objection || 'The password is not allowed')
   }
 
-  return { checkLength, check }
+  return { checkLength: (password) => assertPasswordLength(password, minLength), check }
 }

@@ -1,3 +1,4 @@
+import { tryParse } from '../../common/try-parse.js'
 import { SchemaError } from '../../schema/schema-error.js'
 
 const BYTE_ORDER_MARKS = { efbbbf: 'utf-8', fffe: 'utf-16le', feff: 'utf-16be' }
@@ -15,11 +16,8 @@ export function encodingOf(body: Buffer, contentType: string): string {
  */
 export function decode(bytes: Buffer, encoding: string): string {
   for (const label of /^utf-16/i.test(encoding) && bytes.includes(0) ? [encoding] : ['utf-8', encoding]) {
-    try {
-      return new TextDecoder(label, { fatal: true, ignoreBOM: true }).decode(bytes)
-    } catch {
-      // Reported below.
-    }
+    const text = tryParse(() => new TextDecoder(label, { fatal: true, ignoreBOM: true }).decode(bytes))
+    if (text !== undefined) return text
   }
   throw new SchemaError('body is not valid UTF-8. Send UTF-8, or name the charset in Content-Type. In a form, % is %25')
 }

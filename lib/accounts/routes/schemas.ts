@@ -84,11 +84,11 @@ interface Answer {
 }
 
 /** An operation that needs no token, also under `defaultGuard`. */
-function open<Body extends object | undefined>(summary: string, body: Body, answer: Answer) {
+function forAnyone<Body extends object | undefined>(summary: string, body: Body, answer: Answer) {
   return { needsLogin: false, summary, body, answer }
 }
 
-const guarded: typeof open = (...parts) => ({ ...open(...parts), needsLogin: true })
+const guarded: typeof forAnyone = (...parts) => ({ ...forAnyone(...parts), needsLogin: true })
 
 export type Operations = ReturnType<typeof describeOperations>
 
@@ -101,17 +101,17 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
   const login = s.object(fields as Required<typeof fields>)
   const confirmation = routes.confirmWithPassword ? bodies.tokenAndPassword : bodies.token
   return {
-    'POST /register': open('Sign up', bodies.register, ACCEPTED),
-    'POST /confirm': open('Confirm an address', confirmation, DONE),
-    'POST /login': open('Log in', login, ok(answers.tokens)),
-    'POST /refresh': open('Get the next tokens', bodies.tokens, ok(answers.tokens)),
-    'POST /logout': open('Log out', bodies.tokens, DONE),
+    'POST /register': forAnyone('Sign up', bodies.register, ACCEPTED),
+    'POST /confirm': forAnyone('Confirm an address', confirmation, DONE),
+    'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
+    'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
+    'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
     'POST /change-password': guarded('Change the password', bodies.changePassword, ok(answers.tokens)),
     'GET /me': guarded('Who am I', undefined, ok(answers.me)),
-    'POST /forgot-password': open('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
-    'POST /reset-password': open('Choose a new password', bodies.tokenAndPassword, DONE),
+    'POST /forgot-password': forAnyone('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
+    'POST /reset-password': forAnyone('Choose a new password', bodies.tokenAndPassword, DONE),
     'POST /change-email': guarded('Ask to change my address', bodies.changeEmail, ACCEPTED),
-    'POST /confirm-email': open('Confirm a new address', bodies.token, DONE),
+    'POST /confirm-email': forAnyone('Confirm a new address', bodies.token, DONE),
     'POST /totp': guarded('Begin to add a second factor', bodies.passwordAndCode, ok(answers.enrolment)),
     'POST /totp/confirm': guarded('Switch the second factor on', s.object({ code }), ok(answers.recoveryCodes)),
     'POST /totp/remove': guarded('Remove the second factor', bodies.passwordAndCode, DONE),

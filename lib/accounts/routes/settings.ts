@@ -38,12 +38,6 @@ export function readRouteSettings(
   const [logins, confirmWithPassword] = [isOn('logins'), isOn('confirmWithPassword')]
   if (logins && !tokens.settings.listLogins) throw configError('routes.logins needs listLogins on the main plugin')
   if (confirmWithPassword && mail === null) throw configError('routes.confirmWithPassword needs the mail option')
-  return {
-    prefix,
-    register,
-    logins,
-    confirmWithPassword,
-    cookies: isOn('cookies'),
-    endReplacedLogin: isOn('endReplacedLogin')
-  }
+  const [cookies, endReplacedLogin] = [isOn('cookies'), isOn('endReplacedLogin')]
+  return { prefix, register, logins, confirmWithPassword, cookies, endReplacedLogin }
 }

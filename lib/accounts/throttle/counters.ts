@@ -7,7 +7,7 @@ export function counterKey(kind: string, name: string): string {
   return entryKey('count', kind, digest(name))
 }
 
-export function pairKey(username: string, ip: string | undefined): string {
+export function nameAndIpKey(username: string, ip: string | undefined): string {
   return counterKey('login', `${networkOf(ip ?? '')} ${foldName(username)}`)
 }
 

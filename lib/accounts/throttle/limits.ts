@@ -15,13 +15,7 @@ export interface ThrottleOptions {
   window?: Duration | undefined
 }
 
-export interface Limits {
-  readonly attempts: number
-  readonly attemptsByName: number
-  readonly attemptsByIp: number
-  readonly mails: number
-  readonly windowMs: number
-}
+export type Limits = Readonly<Record<'attempts' | 'attemptsByName' | 'attemptsByIp' | 'mails' | 'windowMs', number>>
 
 export function readLimits(value: unknown): Limits {
   const options = readFields(value, 'throttle', ['attempts', 'attemptsByName', 'attemptsByIp', 'mails', 'window'])

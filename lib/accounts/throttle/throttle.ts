@@ -1,7 +1,7 @@
 import { busyError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import type { Count, Store } from '../../stores/store.js'
-import { counterKey, foldName, pairKey, spellingKey } from './counters.js'
+import { counterKey, foldName, nameAndIpKey, spellingKey } from './counters.js'
 import { type Limits, readLimits } from './limits.js'
 import { Lines } from './lines.js'
 import { networkOf } from './networks.js'
@@ -27,13 +27,13 @@ export class Throttle {
   /** Runs a login attempt if the limits allow it. A null from `attempt` counts as a failure. */
   login<T>(username: string, ip: string | undefined, attempt: () => Promise<T | null>): Promise<T | null> {
     if (this.#limits === null) return attempt()
-    const [pair, spelling] = [pairKey(username, ip), spellingKey(username, ip)]
+    const [nameAndIp, spelling] = [nameAndIpKey(username, ip), spellingKey(username, ip)]
     const byIp: Counter[] = ip === undefined ? [] : [[counterKey('ip', networkOf(ip)), this.#limits.attemptsByIp]]
     const byName: Counter = [counterKey('name', foldName(username)), this.#limits.attemptsByName]
-    // The client's own count first, so that a flood of names makes no entries. The name's comes after the pair's:
-    // a guess that the pair refuses must not count against the user everywhere.
-    const counters: Counter[] = [...byIp, [pair, this.#limits.attempts], byName, [spelling, Number.POSITIVE_INFINITY]]
-    return this.#lines.join(pair, async () => {
+    // The client's own counts first: a flood of names then makes no entries, and a guess that they refuse does not
+    // count against the user everywhere.
+    const counters: Counter[] = [...byIp, [nameAndIp, this.#limits.attempts], byName, [spelling, Infinity]]
+    return this.#lines.join(nameAndIp, async () => {
       const result = await this.#guess(counters, null, attempt)
       if (result !== null) await this.forgive(username, ip)
       return result
@@ -71,7 +71,7 @@ export class Throttle {
   async forgive(username: string, ip: string | undefined): Promise<void> {
     if (this.#limits === null) return
     const failures = await this.#clear(spellingKey(username, ip))
-    if (failures > 0) await this.#add(pairKey(username, ip), -failures)
+    if (failures > 0) await this.#add(nameAndIpKey(username, ip), -failures)
   }
 
   /** Refuses as `countMail` would, and counts nothing. For use before the work that leads up to a mail. */

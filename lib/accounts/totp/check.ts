@@ -29,7 +29,7 @@ export async function checkSecondFactor(context: Context, user: User, given: unk
     step === null
       ? recoveryCode(context, settings, user, factor.id, digested)
       : timedCode(context, subject, factor.id, step)
-  // The row does not show that these digits are a replay, and the next ones are seconds away if they are lost.
+  // Six digits are spent now, since only that detects a replay. A recovery code is spent last: it cannot be replaced.
   if (step !== null) await code.spend()
   if (factor.hasOldKey) {
     await rewriteFactor(context, settings, user, factor.id, (same) => same).catch((err: unknown) =>

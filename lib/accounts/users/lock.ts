@@ -2,9 +2,9 @@ import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { busyError } from '../../common/errors.js'
 import { entryKey } from '../../stores/entries.js'
+import { leaseOn } from '../../stores/lease.js'
 import type { Store } from '../../stores/store.js'
 import { LOCAL_NAMESPACE } from '../../tokens/index.js'
-import { leaseOn } from './lease.js'
 
 // A process that dies with the lock holds it for this long.
 export const LEASE_MS = 15_000

@@ -30,14 +30,14 @@ export function passwordHashOf({ passwordHash }: User): string | null | undefine
 }
 
 export function rolesOf(user: User): string[] {
-  return readNames(user.roles, "The user's roles", /,/)
+  return readGrantNames(user.roles, "The user's roles", /,/)
 }
 
 export function scopesOf(user: User): string[] {
-  return readNames(user.scopes, "The user's scopes", /[\s,]/)
+  return readGrantNames(user.scopes, "The user's scopes", /[\s,]/)
 }
 
-function readNames(stored: unknown, name: string, separator: RegExp): string[] {
+function readGrantNames(stored: unknown, name: string, separator: RegExp): string[] {
   const value = fromBytes(typeof stored === 'function' ? stored() : stored) ?? []
   const list = typeof value === 'string' ? parseNames(value.trim(), name, separator) : value
   // An aggregate over an outer join gives [null] for a user who has none.

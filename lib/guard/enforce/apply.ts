@@ -8,7 +8,7 @@ import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, stateOf } from '../request-state.js'
 import { authenticate } from './authenticate.js'
-import { refuse } from './refusal.js'
+import { denyAccess } from './refusal.js'
 
 /**
  * When a guard is applied. `early` decides what it can and leaves the rest for `applyPending`. `preview` does the same
@@ -56,8 +56,8 @@ export function applyRule(parts: GuardParts, tree: Tree, facts: Facts): MaybePro
   const start = facts.rows.uses
   const verdict = decide(tree, facts)
   if (verdict === 'pass') return
-  if (!(verdict instanceof Promise)) return refuse(parts, tree, facts, start)
-  return verdict.then((late) => (late === 'pass' ? undefined : refuse(parts, tree, facts, start)))
+  if (!(verdict instanceof Promise)) return denyAccess(parts, tree, facts, start)
+  return verdict.then((late) => (late === 'pass' ? undefined : denyAccess(parts, tree, facts, start)))
 }
 
 function authorize(
@@ -73,10 +73,11 @@ function authorize(
   // Callbacks and rows are put off until the body is there, so this never waits.
   if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | Reads.body | Reads.functions
   const verdict = decide(tree, facts)
+  // Undecided refuses, unless a leaf was put off.
   const mayStillPass = verdict === 'pass' || (verdict === 'undecided' && facts.isDeferred)
-  if (!mayStillPass) return refuse(parts, tree, facts, facts.rows.uses)
+  if (!mayStillPass) return denyAccess(parts, tree, facts, facts.rows.uses)
   if (stage === 'preview' || tree.reads === 0) return
-  // Even after a pass: a later hook may rewrite what the rule read, and the handler gets the new value.
+  // Even after a pass: validation, or a hook before our `preHandler`, may rewrite what the rule read.
   const state = stateOf(request)
   if (state.pending === undefined) state.pending = [{ tree, authentication }]
   else state.pending.push({ tree, authentication })

@@ -2,11 +2,6 @@ import { challengeHeaders, readChallenge } from '../../common/challenge.js'
 import type { GatehouseError } from '../../common/errors.js'
 import type { GuardSettings } from '../settings.js'
 
-/** RFC 6750 section 3.1. */
-export function scopeChallenge(scopes: readonly string[]): Record<string, string> {
-  return challengeHeaders({ error: 'insufficient_scope', scope: scopes.join(' ') })
-}
-
 /** Gives an error's challenge the app's scheme and metadata. In place, as Fastify sends `error.headers` itself. */
 export function completeChallenge(error: GatehouseError, { lookup, protectedResource }: GuardSettings): void {
   const challenge = readChallenge(error.headers)

@@ -4,7 +4,7 @@ import type { Events } from '../../common/events.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { missingToken, type Token } from '../../tokens/index.js'
 import type { GuardParts } from '../parts.js'
-import { firstAuthentication, markValidated, stateOf } from '../request-state.js'
+import { firstAuthentication, stateOf } from '../request-state.js'
 import { hideQueryToken } from '../transport/locations.js'
 import { applyGuard, applyGuards, applyPending } from './apply.js'
 import { completeChallenge } from './challenge.js'
@@ -26,11 +26,11 @@ export function installHooks(app: FastifyInstance, parts: GuardParts): void {
     if (guard !== null) return applyGuard(parts, request, guard, 'early')
   }
   const finish = (request: FastifyRequest): MaybePromise<void> => {
-    markValidated(stateOf(request))
+    stateOf(request).rows.markValidated()
     if (!request.is404) return applyPending(parts, request)
     // `reply.callNotFound()` reaches the 404 handler with only its `preHandler` hooks.
-    const { guard, earlyHooks } = policies.policyOf(request)
-    const applied = applyGuards(parts, request, [guard ?? [], earlyHooks].flat(), 'final')
+    const { guard, guardsBeforeValidation } = policies.policyOf(request)
+    const applied = applyGuards(parts, request, [guard ?? [], guardsBeforeValidation].flat(), 'final')
     return applied ? applied.then(() => applyPending(parts, request)) : applyPending(parts, request)
   }
 

@@ -56,7 +56,7 @@ function prepare(
   const request = readRequest(given, caller)
   // Several must all pass, as in `protect`. Dropping the second would let people in.
   const guard = compileGuard(guards.length > 1 ? guards : guards[0], settings, `The guard given to ${caller}`)
-  if (!stateOf(request).isValidated && guard?.tree) {
+  if (!stateOf(request).rows.isValidated && guard?.tree) {
     const changeable = policies.policyOf(request).schemaParts | (hasBody(request) ? Reads.body : 0)
     // A "yes" for the value 007 would be none for the 7 that the handler gets.
     if ((guard.tree.reads & changeable) !== 0) {

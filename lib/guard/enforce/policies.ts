@@ -11,10 +11,9 @@ import { kAlwaysPublic } from '../transport/protected-resource.js'
 export interface RoutePolicy {
   /** From `config.guard` or `defaultGuard`. */
   readonly guard: CompiledGuard | null
-  /** The `protect` hooks that run before validation. */
-  earlyHooks: readonly CompiledGuard[]
-  /** The `protect` hooks that run only once the body has been read. */
-  lateHooks: readonly CompiledGuard[]
+  /** Of its `protect` hooks. One on `preValidation` is in both lists. */
+  guardsBeforeValidation: readonly CompiledGuard[]
+  guardsAfterParsing: readonly CompiledGuard[]
   /** The parts of the request that have a schema, as `Reads`. */
   readonly schemaParts: number
   /** Whether the query's schema might refuse a token that a guard looks for there. */
@@ -40,8 +39,8 @@ export class RoutePolicies {
     if (policy === undefined) {
       policy = {
         guard: this.guardFor(config),
-        earlyHooks: [],
-        lateHooks: [],
+        guardsBeforeValidation: [],
+        guardsAfterParsing: [],
         schemaParts: partsWithSchema(schema),
         hidesQueryToken: false,
         isAlwaysPublic: kAlwaysPublic in config

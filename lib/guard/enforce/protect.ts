@@ -46,7 +46,7 @@ export class ProtectHooks {
       // Out there, nothing would evaluate the rules that wait for validation.
       if (request.server.guard !== this.#app.guard) throw configError("protect() is used outside its plugin's scope")
       if (policies.policyOf(request).isAlwaysPublic) return
-      return applyGuard(this.#parts, request, guard, stateOf(request).isValidated ? 'final' : 'early')
+      return applyGuard(this.#parts, request, guard, stateOf(request).rows.isValidated ? 'final' : 'early')
     }
     const hook = (request: FastifyRequest, _reply: FastifyReply, done: Done): void => {
       // At once and for everyone: a promise in its place would guard nothing where the `await` is forgotten.
@@ -76,7 +76,7 @@ export class ProtectHooks {
    */
   #addPreview(): void {
     const preview = (request: FastifyRequest): MaybePromise<void> =>
-      applyGuards(this.#parts, request, this.#parts.policies.policyOf(request).lateHooks, 'preview')
+      applyGuards(this.#parts, request, this.#parts.policies.policyOf(request).guardsAfterParsing, 'preview')
     this.#app.addHook('preParsing', function gatehousePreview(request, _reply, _payload, done) {
       runAsHook(preview, request, done)
     })

@@ -1,3 +1,4 @@
+import { challengeHeaders } from '../../common/challenge.js'
 import { GatehouseError } from '../../common/errors.js'
 import { findFailures } from '../../rules/decide.js'
 import { listReasons } from '../../rules/describe.js'
@@ -6,26 +7,25 @@ import { neededScopes } from '../../rules/needed-scopes.js'
 import { asksForScope, type Tree } from '../../rules/tree.js'
 import type { GuardParts } from '../parts.js'
 import { firstAuthentication, stateOf } from '../request-state.js'
-import { scopeChallenge } from './challenge.js'
 import type { RoutePolicy } from './policies.js'
 
 /**
  * Logs why `tree` refused, and throws the 403 or 404 unless the policy is only being tried.
  * `start` is the rows' `uses` from before the decision.
  */
-export function refuse({ settings, policies, tokens }: GuardParts, tree: Tree, facts: Facts, start: number): void {
+export function denyAccess({ settings, policies, tokens }: GuardParts, tree: Tree, facts: Facts, start: number): void {
   const { request, rows } = facts
   const { reportOnly, explain } = settings
-  const unseen = rows.findUnseen(start)
-  // Nobody is refused what does not exist.
-  if (unseen?.exists === false) {
+  const absent = rows.findMissingOrHidden(start)
+  // A missing row is a plain 404, with no `access.refused` event.
+  if (absent?.exists === false) {
     if (reportOnly) return
-    throw rows.notFound(unseen.name)
+    throw rows.notFound(absent.name)
   }
   if (reportOnly && wasReported(tree, facts)) return
   const failures = findFailures(tree, facts)
   const reasons = listReasons(failures)
-  const code = unseen === undefined ? 'GATEHOUSE_FORBIDDEN' : 'GATEHOUSE_NOT_FOUND'
+  const code = absent === undefined ? 'GATEHOUSE_FORBIDDEN' : 'GATEHOUSE_NOT_FOUND'
   const subject = firstAuthentication(request)?.credential.owner ?? null
   tokens.events.emit('access.refused', subject, { code, reasons: [...reasons], reportOnly }, request)
   if (reportOnly) {
@@ -33,18 +33,19 @@ export function refuse({ settings, policies, tokens }: GuardParts, tree: Tree, f
     return
   }
   request.log.info({ reasons }, 'The guard refused this request')
-  if (unseen !== undefined) throw rows.notFound(unseen.name)
+  if (absent !== undefined) throw rows.notFound(absent.name)
   const lacksScope = failures.some(asksForScope)
   const named = lacksScope && explain ? neededScopes([...treesOf(policies.policyOf(request)), tree], facts) : []
   throw new GatehouseError(
     'GATEHOUSE_FORBIDDEN',
     explain ? `You are not allowed to do this. Not met: ${reasons.join('; ')}` : 'You are not allowed to do this',
-    { reasons, headers: lacksScope ? scopeChallenge(named) : {} }
+    // RFC 6750 section 3.1
+    { reasons, headers: lacksScope ? challengeHeaders({ error: 'insufficient_scope', scope: named.join(' ') }) : {} }
   )
 }
 
-function treesOf({ guard, earlyHooks, lateHooks }: RoutePolicy): Tree[] {
-  return [guard, ...earlyHooks, ...lateHooks].flatMap((one) => one?.tree ?? [])
+function treesOf({ guard, guardsBeforeValidation, guardsAfterParsing }: RoutePolicy): Tree[] {
+  return [guard, ...guardsBeforeValidation, ...guardsAfterParsing].flatMap((one) => one?.tree ?? [])
 }
 
 function wasReported(tree: Tree, { request }: Facts): boolean {

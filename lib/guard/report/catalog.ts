@@ -34,22 +34,14 @@ export function addressOf({ url, constraints }: { url: string; constraints?: Cat
 
 /** The app's routes with their guards, in the order of declaration as far as that is known. */
 export class Catalog {
-  #entries: CatalogEntry[] = []
-
-  get entries(): readonly CatalogEntry[] {
-    return this.#entries
-  }
-
-  add(entries: readonly CatalogEntry[]): void {
-    this.#entries.push(...entries)
-  }
+  entries: CatalogEntry[] = []
 
   /** Replaces what `onRoute` saw by the whole picture. */
   complete(entries: readonly CatalogEntry[]): void {
     if (entries.length === 0) return
     const keyOf = (entry: CatalogEntry): string => `${entry.method} ${addressOf(entry)}`
-    const order = new Map(this.#entries.map((entry, index) => [keyOf(entry), index]))
+    const order = new Map(this.entries.map((entry, index) => [keyOf(entry), index]))
     const rank = (entry: CatalogEntry): number => order.get(keyOf(entry)) ?? -1
-    this.#entries = entries.toSorted((a, b) => rank(a) - rank(b))
+    this.entries = entries.toSorted((a, b) => rank(a) - rank(b))
   }
 }

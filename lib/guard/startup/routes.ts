@@ -42,7 +42,8 @@ export function prepareRoutes(
 
   app.addHook('onRoute', (route) => {
     const config: RouteConfig = { ...route.config, method: route.method, url: route.url }
-    catalog.add(toEntries(config, route.constraints, declare({ ...route }, config), policies.isDeclaredPublic(config)))
+    const guards = declare({ ...route }, config)
+    catalog.entries.push(...toEntries(config, route.constraints, guards, policies.isDeclaredPublic(config)))
   })
   onNotFoundHandler(app, (options) => declare(options, { ...(options.config as object | undefined) }))
   app.addHook('onReady', async () => {

@@ -17,8 +17,8 @@ export function wireRoute(route: KeptRoute, parts: GuardParts, hooks: ProtectHoo
   const policy = policies.policyFor(route.config, route.schema)
   if (policy.isAlwaysPublic) return []
   const guards = [policy.guard ?? [], hooks.guardsAmong(route, GUARDING_HOOKS)].flat()
-  policy.earlyHooks = hooks.guardsAmong(route, ['onRequest', 'preValidation'])
-  policy.lateHooks = hooks.guardsAmong(route, ['preValidation', 'preHandler'])
+  policy.guardsBeforeValidation = hooks.guardsAmong(route, ['onRequest', 'preValidation'])
+  policy.guardsAfterParsing = hooks.guardsAmong(route, ['preValidation', 'preHandler'])
   policy.hidesQueryToken =
     [settings, ...guards].some(({ lookup }) => lookup.from.includes('query')) && mayRefuseQueryToken(route, canHold)
   guardEarlyAnswers(route, guards, parts)

@@ -15,7 +15,7 @@ export function readHeld({ of, tenant }: Grant, facts: Facts): TenantRoles {
 function mayHide({ of, tenant }: Grant, { caller }: Facts, held: readonly string[], name: string): boolean {
   // 'editor,banned' is one role, but `noneOf` must not take it for "not banned".
   if (tenant !== null) return held.some((role) => piecesOf(role).includes(name))
-  return of === 'scope' ? caller.mayHideScope(name) : caller.mayHideRole(name)
+  return caller.mayHide(of === 'scope' ? 'scopes' : 'roles', name)
 }
 
 export function testGrant(leaf: LeafOf<'grant'>, facts: Facts): Verdict {

@@ -1,4 +1,5 @@
 import { configError } from '../../common/errors.js'
+import { tryParse } from '../../common/try-parse.js'
 import { type Assertion, refuse } from '../issues.js'
 import { countCodePoints } from '../keywords/bounds.js'
 import { toJsonPattern } from '../patterns.js'
@@ -130,11 +131,7 @@ function hasLongHost(text: string): boolean {
 
 // Once it is optimized, URL.canParse of Node 20 refuses a host with a Latin-1 letter in it.
 function protocolOf(text: string): string {
-  try {
-    return new URL(text).protocol.slice(0, -1)
-  } catch {
-    return ''
-  }
+  return tryParse(() => new URL(text).protocol.slice(0, -1)) ?? ''
 }
 
 function toRegExp(pattern: unknown): RegExp {

@@ -26,7 +26,7 @@ const LENGTH: Scale = {
 
 /** The keyword `bounds`. */
 export function compileBounds(value: unknown, subject: string): Assertion {
-  const bounds = readNames(subject, value, [...MAGNITUDE.names, ...LENGTH.names])
+  const bounds = readBounds(subject, value, [...MAGNITUDE.names, ...LENGTH.names])
   const [range, lengths] = [compileRange(subject, bounds, MAGNITUDE), compileRange(subject, bounds, LENGTH)]
   return (data) => {
     if (typeof data === 'number') return range?.(data, (side, limit) => outOfBounds(`${side}imum`, limit))
@@ -44,7 +44,7 @@ export function outOfBounds(keyword: string, limit: number): Refusal {
   return refuse(keyword, `must have at ${side} ${limit} ${unit}${limit === 1 ? '' : 's'}`, { limit })
 }
 
-export function readNames(subject: string, value: unknown, names: readonly string[]): Dictionary {
+export function readBounds(subject: string, value: unknown, names: readonly string[]): Dictionary {
   if (isPlainObject(value) && Object.keys(value).every((name) => names.includes(name))) return value
   throw configError(`${subject} must be an object with no other keys than ${names.join(', ')}`)
 }

@@ -1,5 +1,5 @@
 import { type Assertion, type Refusal, refuse } from '../issues.js'
-import { compileRange, readNames } from './bounds.js'
+import { compileRange, readBounds } from './bounds.js'
 import { type DateFault, parseDay, parseMoment } from './calendar.js'
 
 export const DAYS = {
@@ -31,7 +31,7 @@ export function parseOwn(value: unknown, { parse }: Precision): number | DateFau
 /** The keywords `date` and `dateTime`. */
 export function compileDate(value: unknown, subject: string, precision: Precision): Assertion {
   const { parse, preposition, show } = precision
-  const bounds = value === true ? {} : readNames(`${subject}, unless it is true,`, value, ['min', 'max'])
+  const bounds = value === true ? {} : readBounds(`${subject}, unless it is true,`, value, ['min', 'max'])
   const range = compileRange(subject, bounds, {
     names: ['min', 'max'],
     wanted: 'a valid Date, ISO 8601 text or Unix seconds',

@@ -5,7 +5,7 @@ import { outOfBounds } from '../keywords/bounds.js'
 import type { SchemaIssue } from '../schema-error.js'
 import { callbacksOf, type Spec } from '../spec.js'
 import { copy, type Dictionary, omit } from '../values.js'
-import { andThen, call, Deferred } from './callbacks.js'
+import { call, Deferred, onceResolved } from './callbacks.js'
 import type { Context } from './context.js'
 import { keepRenames } from './merge.js'
 import { ACCEPTED_NULL, NO_VALUE, passNull, type SchemaNode } from './node.js'
@@ -82,7 +82,8 @@ export function withOptions(node: SchemaNode, spec: Spec, validate: (value: unkn
   if (callbacks.length === 0) return result
   const finish = (pending: unknown): unknown =>
     callbacks.reduce(
-      (last, callback) => andThen(last, (value) => (value === null ? null : keepRenames(value, call(callback, value)))),
+      (last, callback) =>
+        onceResolved(last, (value) => (value === null ? null : keepRenames(value, call(callback, value)))),
       Deferred.resolve(pending)
     )
   return { ...mapResult(result, (pending) => new Deferred(() => finish(pending))), defers: true, transforms: true }

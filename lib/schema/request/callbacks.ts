@@ -22,8 +22,8 @@ export class Deferred {
 }
 
 /** Goes on with a result as soon as it is there. */
-export function andThen(result: unknown, next: (value: unknown) => unknown): unknown {
-  if (result instanceof Deferred) return new Deferred(() => andThen(Deferred.resolve(result), next))
+export function onceResolved(result: unknown, next: (value: unknown) => unknown): unknown {
+  if (result instanceof Deferred) return new Deferred(() => onceResolved(Deferred.resolve(result), next))
   return result instanceof Refusal ? result : next(result)
 }
 

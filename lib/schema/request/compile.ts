@@ -11,7 +11,7 @@ import type { SchemaIssue } from '../schema-error.js'
 import { assertUnrefined, isLeaf, rulesOf, type Source, specOf } from '../spec.js'
 import { copy, type Dictionary, keyOf, shorten, TooDeep } from '../values.js'
 import { fillsOf, leafNode, mapResult, withListBounds, withOptions } from './built.js'
-import { andThen, Deferred } from './callbacks.js'
+import { Deferred, onceResolved } from './callbacks.js'
 import type { Context } from './context.js'
 import { type Edge, NODE_KEYWORD, type SchemaNode } from './node.js'
 import { Place } from './place.js'
@@ -84,7 +84,7 @@ export function compileRequest(
     const node = structureNode(located, inner, typeof rules.$ref === 'string' ? follow(rules.$ref, inner) : undefined)
     if (!graph.flatten(located, ['allOf']).some((member) => member.rules.uniqueItems === true)) return node
     // Two spellings of one day are duplicates to the handler.
-    return mapResult(node, (result) => andThen(result, (items) => ajv.duplicates.assertNone(items) ?? items))
+    return mapResult(node, (result) => onceResolved(result, (items) => ajv.duplicates.assertNone(items) ?? items))
   }
 
   function follow(reference: string, context: Context): SchemaNode {

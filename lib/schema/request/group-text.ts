@@ -34,7 +34,7 @@ function readerOf(members: Member[], context: Context, above: readonly unknown[]
       cached(fields, keyIn(context, key), () => []).push(...membersOf([{ schema, base }]))
     }
   }
-  const readFields = (sent: Dictionary): Dictionary => {
+  const readObject = (sent: Dictionary): Dictionary => {
     const value = { ...sent }
     for (const [key, field] of fields) {
       const mayBeList = context.source === 'text' && typesIn(field).includes('array')
@@ -55,7 +55,7 @@ function readerOf(members: Member[], context: Context, above: readonly unknown[]
   const isAmbiguous = types.includes('boolean') && (types.includes('integer') || types.includes('number'))
   const readsScalar = needsType && !isAmbiguous && !untyped.some(judgesText)
   return (value) => {
-    if (isObject(value)) return readFields(value)
+    if (isObject(value)) return readObject(value)
     if (value === null || members.some((member) => wantsText(member, value))) return value
     if (!isList) return readsScalar ? scalarFromText(value, types) : value
     const list = listFromText(value, context.source) as unknown[]

@@ -1,7 +1,7 @@
 import { cached } from '../../common/cached.js'
 import { Refusal } from '../issues.js'
 import { copy, MAX_DEPTH, TooDeep } from '../values.js'
-import { andThen } from './callbacks.js'
+import { onceResolved } from './callbacks.js'
 
 // Each level gives a longer path to every issue below it, which `allErrors` would pay for with size times depth.
 const MAX_ISSUES_CARRIED = 10_000
@@ -44,7 +44,7 @@ export class Recursion {
     const known = results.get(value as object)
     if (known !== undefined) return known instanceof Refusal ? firstOf(known) : known
     if (visits.depth++ > MAX_DEPTH + 1) throw new TooDeep()
-    const result = andThen(validate(), (done) => {
+    const result = onceResolved(validate(), (done) => {
       visits.finished.add(done)
       return done
     })

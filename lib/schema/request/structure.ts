@@ -9,7 +9,7 @@ import type { SchemaIssue } from '../schema-error.js'
 import { rulesOf, specOf } from '../spec.js'
 import { type Dictionary, MISSING, omit } from '../values.js'
 import { mapResult } from './built.js'
-import { andThen, Deferred, deferEntries } from './callbacks.js'
+import { Deferred, deferEntries, onceResolved } from './callbacks.js'
 import { choiceNode } from './choices.js'
 import { type Context, translateChild, translateSlot } from './context.js'
 import { groupReader } from './group-text.js'
@@ -72,7 +72,7 @@ function guardRenamed(node: SchemaNode, located: Located, context: Context): Sch
   if (!CONDITIONAL.some((keyword) => keyword in rulesOf(located.schema as Dictionary))) return node
   const names = context.graph.flatten(located, PRODUCERS).flatMap(({ schema }) => renamedIn(context, fieldsOf(schema)))
   if (names.length === 0) return node
-  return mapResult(node, (result) => andThen(result, (value) => withoutUnchecked(value, names)))
+  return mapResult(node, (result) => onceResolved(result, (value) => withoutUnchecked(value, names)))
 }
 
 /** Whether more than one subschema may give a result for the same value. */

@@ -3,19 +3,18 @@ import { type Duration, readLifespan } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
 import { readFields } from '../../common/options.js'
 import { createEntry } from '../../stores/entries.js'
+import { leaseOn } from '../../stores/lease.js'
 import { takeIssueTime, unixSeconds } from '../clock.js'
 import { collision, loginExpired, misusedToken } from '../errors.js'
 import type { TokenService } from '../service.js'
-import { type Grants, prepareClaims } from '../signing/unsigned-claims.js'
+import { COMMON_OPTIONS, type GrantOptions, prepareClaims } from '../signing/unsigned-claims.js'
 import type { Payload } from '../token.js'
 import { readDevice } from './device.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
 import { rotate } from './rotation.js'
 
-export interface IssueOptions {
-  scopes?: Grants | undefined
-  roles?: Grants | undefined
+export interface IssueOptions extends GrantOptions {
   /** The life of each access token of this login. */
   lifespan?: Duration | undefined
   /** The life of this login. */
@@ -35,8 +34,6 @@ export interface TokenPair {
 
 type PairMetadata = LoginMetadata & { readonly login: string; readonly until: number }
 
-const ISSUE_OPTIONS = ['scopes', 'roles', 'lifespan', 'refreshLifespan', 'device']
-
 /** Starts a login. `lastStep` runs once nothing else can fail. If it throws, there is no login. */
 export async function issuePair(
   service: TokenService,
@@ -46,7 +43,7 @@ export async function issuePair(
   lastStep?: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
   const { settings } = service
-  const options = readFields(given, 'The options of issue()', ISSUE_OPTIONS)
+  const options = readFields(given, 'The options of issue()', [...COMMON_OPTIONS, 'device'])
   const device = readDevice(options.device)
   const unsigned = prepareClaims(settings, claims, options)
   if (unsigned.sub === undefined) throw configError('issue() needs a sub claim')
@@ -79,7 +76,7 @@ export async function issuePair(
     if (lastStep !== undefined) await lastStep(pair)
   } catch (error) {
     // Nobody has its tokens, so the list must not show it.
-    await Promise.allSettled([(async () => settings.store.swap(loginKey(id), value, null, 1))()])
+    await leaseOn(settings.store, loginKey(id), value, ttl).release()
     throw error
   }
   service.events.emit('login.started', subject, { loginId: id })
@@ -125,7 +122,7 @@ function signPair(service: TokenService, unsigned: Payload, metadata: PairMetada
   const { settings, signer } = service
   const { since, login, until, derived } = metadata
   const iat = unixSeconds()
-  const exp = Math.min(iat + (metadata.lifespan ?? settings.lifespan), until)
+  const exp = Math.min(iat + (metadata.lifespan ?? settings.lifespan()), until)
   return {
     access_token: signer.sign(unsigned, { type: 'access', iat, exp, gh: { since, login, until, derived } }),
     refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),

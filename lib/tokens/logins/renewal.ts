@@ -14,7 +14,7 @@ export interface RenewOptions {
 export async function renewToken(service: TokenService, raw: unknown, given?: RenewOptions): Promise<string> {
   const { settings } = service
   const options = readFields(given, 'The options of renew()', ['lifespan'])
-  const lifespan = readLifespan(options.lifespan, 'lifespan', settings.lifespan)
+  const lifespan = readLifespan(options.lifespan, 'lifespan', settings.lifespan())
   const verified = await service.verifier.verifyRenewable(raw)
   const waitMs = (verified.expiry ?? 0) - settings.graceMs - Date.now()
   if (waitMs > 0) {
@@ -31,7 +31,7 @@ export async function renewToken(service: TokenService, raw: unknown, given?: Re
 /** The same access token with a later expiry, or as it is when its login leaves no more room. */
 export function slideToken(service: TokenService, verified: Credential): string {
   const next = service.reissuer.unchanged(verified)
-  const exp = nextExpiry(service, verified, next, service.settings.lifespan)
+  const exp = nextExpiry(service, verified, next, service.settings.lifespan())
   const gainsTime = verified.expiry !== null && exp * 1000 > verified.expiry
   return gainsTime ? prolong(service, verified, next, exp) : verified.raw
 }

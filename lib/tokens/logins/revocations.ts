@@ -3,7 +3,7 @@ import { configError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import { andThen, type MaybePromise } from '../../common/promises.js'
 import { entryKey, ttlUntil, updateEntry } from '../../stores/entries.js'
-import { type Shortcuts, shortcutsOf } from '../../stores/memory.js'
+import { MemoryStore, type Shortcuts } from '../../stores/memory.js'
 import { takeCutoff } from '../clock.js'
 import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { revokedToken } from '../errors.js'
@@ -21,7 +21,7 @@ export class Revocations {
 
   constructor(settings: TokenSettings, events: Events) {
     this.#events = events
-    this.#memory = shortcutsOf(settings.store)
+    this.#memory = MemoryStore.shortcutsOf(settings.store)
     this.#settings = settings
   }
 

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { GatehouseError } from '../../common/errors.js'
 import { createEntry, entryKey, ttlUntil } from '../../stores/entries.js'
+import { leaseOn } from '../../stores/lease.js'
 import { unixSeconds } from '../clock.js'
 import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { misusedToken } from '../errors.js'
@@ -59,17 +60,14 @@ export async function assertUnused({ settings }: TokenService, verified: Credent
 
 /** Lets one caller of a race do `work`. If that fails, the token works again. */
 export async function useOnce<T>(service: TokenService, verified: Credential, work: () => Promise<T>): Promise<T> {
-  const { store } = service.settings
-  const [key, unused] = [linkKey(verified.familyId), unusedState(verified)]
-  const ttl = ttlUntil(service.revocations.keepUntilOf(verified))
-  // A swap that throws may have landed all the same. The id lets this caller undo its own, and nobody else's.
-  const used = `used ${randomUUID()}`
+  const [key, ttl] = [linkKey(verified.familyId), ttlUntil(service.revocations.keepUntilOf(verified))]
+  const use = leaseOn(service.settings.store, key, `used ${randomUUID()}`, ttl, unusedState(verified))
   try {
-    if (!(await store.swap(key, unused, used, ttl))) throw usedUp()
+    if (!(await use.take())) throw usedUp()
     return await work()
   } catch (error) {
     // With the store down too, the user has to ask for a new link. The first error says more.
-    await Promise.allSettled([(async () => store.swap(key, used, unused, ttl))()])
+    await use.release()
     throw error
   }
 }

@@ -1,7 +1,7 @@
 import { configError } from '../../common/errors.js'
 import { readList } from '../../common/options.js'
 import type { GrantLayout } from '../grants.js'
-import { boundKeyWarning } from '../verifying/warnings.js'
+import { uncheckedBoundKey, warnOnce } from '../verifying/warnings.js'
 import { readProviderSettings } from './options.js'
 import { Provider, type ProviderParts } from './provider.js'
 import { RemoteKeys } from './remote-keys.js'
@@ -26,7 +26,7 @@ export class Providers {
     for (const settings of all) {
       const { issuer, tenants, loadKeys } = settings
       const keys = new RemoteKeys(loadKeys, (cause) => warn(`Could not fetch the keys of ${issuer}`, cause))
-      const parts = { settings, keys, warnOfBoundKey: boundKeyWarning(warn, issuer) }
+      const parts = { settings, keys, warnOfBoundKey: warnOnce(warn, uncheckedBoundKey(issuer)) }
       if (tenants === null) this.#byIssuer.set(issuer, new Provider(parts, issuer))
       else this.#multiTenant.push(parts)
     }

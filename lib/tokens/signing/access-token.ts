@@ -1,7 +1,6 @@
 import { type Duration, readLifespan } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
-import { isPlainObject, readBoolean, readChoice, readFields } from '../../common/options.js'
-import { refusePromise } from '../../common/promises.js'
+import { isPlainObject, readBoolean, readChoice, readCurrent, readFields } from '../../common/options.js'
 import { takeIssueTime, unixSeconds } from '../clock.js'
 import { collision } from '../errors.js'
 import { readIdentifier } from '../identifiers.js'
@@ -10,11 +9,9 @@ import type { LoginMetadata, LoginOrigin } from '../logins/metadata.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
 import type { Payload } from '../token.js'
-import { type Grants, prepareClaims } from './unsigned-claims.js'
+import { COMMON_OPTIONS, type GrantOptions, prepareClaims } from './unsigned-claims.js'
 
-export interface SignOptions {
-  scopes?: Grants | undefined
-  roles?: Grants | undefined
+export interface SignOptions extends GrantOptions {
   lifespan?: Duration | 'forever' | (() => Duration | 'forever') | undefined
   /** A Date or Unix seconds. */
   notBefore?: Date | number | undefined
@@ -28,16 +25,7 @@ export interface SignOptions {
   refreshLifespan?: Duration | undefined
 }
 
-const SIGN_OPTIONS = [
-  'scopes',
-  'roles',
-  'lifespan',
-  'notBefore',
-  'headers',
-  'algorithm',
-  'renewable',
-  'refreshLifespan'
-]
+const SIGN_OPTIONS = [...COMMON_OPTIONS, 'notBefore', 'headers', 'algorithm', 'renewable']
 // As seconds this is the year 5138; as milliseconds, 1973.
 const SURELY_MILLISECONDS = 1e11
 
@@ -79,10 +67,8 @@ export function signAccessToken(
 }
 
 function readSignLifespan(option: unknown, settings: TokenSettings): number | 'forever' {
-  if (option === undefined) return settings.lifespan
-  const isFunction = typeof option === 'function'
-  const value = isFunction ? refusePromise(option(), 'lifespan') : option
-  return value === 'forever' ? value : readLifespan(value, isFunction ? 'The result of lifespan()' : 'lifespan')
+  if (option === undefined) return settings.lifespan()
+  return readCurrent(option, 'lifespan', (value, name) => (value === 'forever' ? value : readLifespan(value, name)))()
 }
 
 function readNotBefore(value: unknown): number {

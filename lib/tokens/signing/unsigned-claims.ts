@@ -10,7 +10,12 @@ import { DEEPEST_CLAIM, type Payload, type Token } from '../token.js'
 import { findMarks } from '../token-types.js'
 
 /** Scopes or roles: a list, or a function that gives one. */
-export type Grants = readonly string[] | (() => readonly string[])
+type Grants = readonly string[] | (() => readonly string[])
+
+export type GrantOptions = { scopes?: Grants | undefined; roles?: Grants | undefined }
+
+/** What both `sign` and `issue` take. */
+export const COMMON_OPTIONS = ['scopes', 'roles', 'lifespan', 'refreshLifespan']
 
 const RESERVED = ['iat', 'exp', 'jti', 'type', 'rf_exp', 'gh', 'is_ert', 'is_prt']
 

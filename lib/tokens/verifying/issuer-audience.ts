@@ -1,5 +1,4 @@
-import { readOneOrMore, readText } from '../../common/options.js'
-import { refusePromise } from '../../common/promises.js'
+import { readCurrent, readOneOrMore, readText } from '../../common/options.js'
 import { invalidToken, missingClaim } from '../errors.js'
 import type { Payload } from '../token.js'
 
@@ -15,12 +14,7 @@ export interface IssuerAndAudience {
 }
 
 export function readNames(value: unknown, name: string): CurrentNames | null {
-  if (value === undefined) return null
-  if (typeof value === 'function') {
-    return () => readOneOrMore(refusePromise(value(), name), `The result of ${name}()`, readText)
-  }
-  const names = readOneOrMore(value, name, readText)
-  return () => names
+  return value === undefined ? null : readCurrent(value, name, (names, at) => readOneOrMore(names, at, readText))
 }
 
 /** RFC 8725 sections 3.8 and 3.9. A token that lacks a configured claim is refused. */

@@ -9,7 +9,7 @@ import { type Payload, TokenData } from '../token.js'
 import { fingerprint, TokenCache } from './cache.js'
 import { explainRefusal, explainUnknownIssuer } from './refusals.js'
 import { type TrustedIssuer, VerifiedJwt } from './verified-jwt.js'
-import { audienceWarning, boundKeyWarning } from './warnings.js'
+import { UNCHECKED_AUDIENCE, uncheckedBoundKey, warnOnce } from './warnings.js'
 
 export const LONGEST_TOKEN = 16 * 1024
 
@@ -24,7 +24,8 @@ export class Signatures {
   constructor(settings: TokenSettings, keys: readonly Key[], providers: Providers, warn: Warn) {
     this.#keys = keys
     this.#providers = providers
-    const [warnOfAudience, warnOfBoundKey] = [audienceWarning(warn), boundKeyWarning(warn, 'this app')]
+    const warnOfAudience = warnOnce(warn, UNCHECKED_AUDIENCE)
+    const warnOfBoundKey = warnOnce(warn, uncheckedBoundKey('this app'))
     this.#local = {
       namespace: LOCAL_NAMESPACE,
       isOwnSigner: true,
@@ -82,7 +83,7 @@ export class Signatures {
   #atHand(raw: string): { issuer: TrustedIssuer; keys: readonly Key[] } {
     const provider = tryParse(() => this.#providers.get(peek(raw, 'payload').iss))
     if (provider === undefined) return { issuer: this.#local, keys: this.#keys }
-    return { issuer: provider, keys: provider.keysAtHand(tryParse(() => this.#headerOf(raw).kid)) }
+    return { issuer: provider, keys: provider.parts.keys.atHand(tryParse(() => this.#headerOf(raw).kid)) }
   }
 
   #openLocal(raw: string, print: number): VerifiedJwt {

@@ -1,4 +1,4 @@
-import type { Store } from '../../stores/store.js'
+import type { Store } from './store.js'
 
 /** An entry of the store that one caller holds at a time. `holder` is random, so each releases only its own. */
 export interface Lease {
@@ -8,12 +8,13 @@ export interface Lease {
   release(): Promise<void>
 }
 
-export function leaseOn(store: Store, key: string, holder: string, ttl: number): Lease {
+/** `vacant` is what the entry holds while nobody has it. */
+export function leaseOn(store: Store, key: string, holder: string, ttl: number, vacant: string | null = null): Lease {
   const swap = async (from: string | null, to: string | null): Promise<boolean> => store.swap(key, from, to, ttl)
   return {
-    take: () => swap(null, holder),
+    take: () => swap(vacant, holder),
     async release(): Promise<void> {
-      await Promise.allSettled([swap(holder, null)])
+      await Promise.allSettled([swap(holder, vacant)])
     }
   }
 }

@@ -65,6 +65,7 @@ export async function authenticate(
   // Before a code is used up, since the client may not wait for the hash.
   const upgraded = await computeUpgrade(context, found, password)
   const match = await reloadIfRevoked(context, found, name)
+  if (match.user !== found.user) assertUsable(context, match)
   assertClientWaits(context.request)
   const factor = await checkSecondFactor(context, match.user, code)
   const { user, passwordHash } = upgraded === null ? match : await storeUpgrade(context, match, password, upgraded)

@@ -59,12 +59,12 @@ t.test("a write that outlasts its lock ends the logins made meanwhile, and leave
 })
 
 /** Takes ada's role away, as the manual advises, just after `users[method]` has next given her row with it. */
-function demoteAfter({ app, users, rows }, method) {
+function demoteAfter({ app, users, rows }, method, changes = { roles: [] }) {
   const original = users[method]
   users[method] = async (value) => {
     const row = await original(value)
     users[method] = original
-    rows[0].roles = []
+    Object.assign(rows[0], changes)
     await app.guard.revokeAll(row.id)
     return row
   }
@@ -110,4 +110,10 @@ t.test("an app's own revokeAll between authenticate and login leaves the new log
   const user = await accounts.authenticate('ada', PASSWORD)
   await app.guard.revokeAll(user.id)
   t.same((await app.guard.verify((await accounts.login(user)).access_token)).roles, ['admin'])
+})
+
+t.test('authenticate refuses a user who is deactivated and revoked while her password is checked', async (t) => {
+  const site = await quickApp(t)
+  demoteAfter(site, 'lookup', { active: false })
+  await t.rejects(site.accounts.authenticate('ada', PASSWORD), failure('USER_INVALID'))
 })

@@ -33,10 +33,11 @@ export function startLogin(
   prepareAnswer: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
   return returnOnFailure(proof.code, async () => {
-    // From before any row is read, so that a reset or a demotion which the rows do not show yet ends this login.
+    // No later than the rows are known to be current, so that a reset or a demotion which they miss ends this login.
     const since = currentAt ?? takeIssueTime()
     const account = await loadForLogin(context, subjectOf(user))
     const checked = await checkLogin(context, account, proof)
+    // Without `currentAt`, only the row that was just loaded is surely as new as `since`.
     const current = currentAt === undefined ? (account?.stored ?? user) : user
     const { claims, grants, origin } = await firstToken(context, assertMayLogIn(current), checked, since)
     return issuePair(context.tokens, claims, { device, ...grants }, origin, async (pair) => {

@@ -25,7 +25,7 @@ interface Loading {
 export class Rows {
   /** How often a row has been asked for. It marks the start of a decision, for `findMissingOrHidden`. */
   uses = 0
-  /** From then on the request is as the handler gets it. */
+  /** Whether the request is now as the handler gets it. */
   isValidated = false
   readonly #request: FastifyRequest
   readonly #given: Readonly<Record<string, unknown>> | undefined

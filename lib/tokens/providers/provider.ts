@@ -25,7 +25,7 @@ export class Provider implements TrustedIssuer {
   readonly isOwnSigner = false
   readonly expected: IssuerAndAudience
   readonly layout: GrantLayout
-  readonly parts: ProviderParts
+  readonly #parts: ProviderParts
   readonly #issuer: string
   readonly #tenant: string | undefined
 
@@ -34,26 +34,30 @@ export class Provider implements TrustedIssuer {
     this.namespace = digest(issuer).slice(0, 16)
     this.expected = { issuer: () => issuers, audience: parts.settings.audience }
     this.layout = parts.settings.layout
-    this.parts = parts
+    this.#parts = parts
     this.#issuer = issuer
     this.#tenant = tenant
   }
 
   trusts(key: Key): boolean {
-    return this.parts.keys.trusts(key)
+    return this.#parts.keys.trusts(key)
   }
 
   /** The keys that may have signed a token with this header. */
   keysFor({ alg, kid }: Payload): MaybePromise<readonly Key[]> {
     // A token that no key could verify is no reason to call the key server.
-    if (!(this.parts.settings.algorithms as readonly unknown[]).includes(readAlgorithmName(alg))) {
+    if (!(this.#parts.settings.algorithms as readonly unknown[]).includes(readAlgorithmName(alg))) {
       throw invalidToken('uses an algorithm that is not accepted from its issuer')
     }
-    return this.parts.keys.find(kid)
+    return this.#parts.keys.find(kid)
+  }
+
+  keysAtHand(kid: unknown): readonly Key[] {
+    return this.#parts.keys.atHand(kid)
   }
 
   check({ claims, header, scopes, roles }: TokenData, key: Key): void {
-    const { claimsChecks, requireScopeOrRole, strict } = this.parts.settings
+    const { claimsChecks, requireScopeOrRole, strict } = this.#parts.settings
     if (this.#tenant !== undefined) this.#checkTenant(this.#tenant, claims.tid, key)
     if (strict && readMediaType(header) !== 'at+jwt') throw invalidToken('does not have at+jwt as its typ')
     for (const checkClaims of claimsChecks) checkClaims(claims)
@@ -61,7 +65,7 @@ export class Provider implements TrustedIssuer {
     if (claims.cnf === undefined) return
     // RFC 7800: it is good only with a proof that the sender holds that key, and nothing here checks one.
     if (strict) throw invalidToken('is bound to a key (cnf), so it is no bearer token')
-    this.parts.warnOfBoundKey()
+    this.#parts.warnOfBoundKey()
   }
 
   #checkTenant(tenant: string, tid: unknown, key: Key): void {
@@ -71,6 +75,6 @@ export class Provider implements TrustedIssuer {
     if (key.issuer !== undefined && fillIssuer(key.issuer, tenant) !== this.#issuer) {
       throw invalidToken('was signed with the key of another issuer')
     }
-    if (!this.parts.settings.tenants?.accepts(tenant)) throw invalidToken('is from a tenant that is not accepted')
+    if (!this.#parts.settings.tenants?.accepts(tenant)) throw invalidToken('is from a tenant that is not accepted')
   }
 }

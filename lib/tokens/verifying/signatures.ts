@@ -83,7 +83,7 @@ export class Signatures {
   #atHand(raw: string): { issuer: TrustedIssuer; keys: readonly Key[] } {
     const provider = tryParse(() => this.#providers.get(peek(raw, 'payload').iss))
     if (provider === undefined) return { issuer: this.#local, keys: this.#keys }
-    return { issuer: provider, keys: provider.parts.keys.atHand(tryParse(() => this.#headerOf(raw).kid)) }
+    return { issuer: provider, keys: provider.keysAtHand(tryParse(() => this.#headerOf(raw).kid)) }
   }
 
   #openLocal(raw: string, print: number): VerifiedJwt {

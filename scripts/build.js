@@ -95,7 +95,8 @@ function writeEsmEntry({ import: esm, default: commonJs }) {
   const names = Object.keys(built).filter((name) => name !== 'default')
   const from = `from './${posix.relative(posix.dirname(esm.default), commonJs.default)}'\n`
   // To an ES module, the default export of CommonJS is all of `module.exports`. So the plugin is taken by its name.
-  const asDefault = `export { ${names.find((name) => built[name] === built.default)} as default } ${from}`
+  const plugin = names.find((name) => built[name] === built.default)
+  const asDefault = plugin === undefined ? '' : `export { ${plugin} as default } ${from}`
   write(esm.default, `export { ${names.join(', ')} } ${from}${asDefault}`)
   write(esm.types, `export * ${from}${asDefault}`)
 }

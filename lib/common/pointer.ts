@@ -24,6 +24,11 @@ export function parsePointer(text: unknown, name: string): Pointer {
   return keys
 }
 
+/** The pointer's text, without its first slash. */
+export function formatPointer(pointer: Pointer): string {
+  return pointer.map((key) => key.replaceAll('~', '~0').replaceAll('/', '~1')).join('/')
+}
+
 /** The value at `pointer`, through own properties only. Where `parent` has none, `otherwise` says what is there. */
 export function readPointer(
   root: unknown,

@@ -10,6 +10,11 @@ export function hexIdOf(text: string): string | undefined {
   return /^[\da-f]{24}([\da-f]{8})?$/.test(digits) ? digits : undefined
 }
 
+/** A UUID's digits with their dashes. */
+export function withDashes(digits: string): string {
+  return digits.replace(/^(.{8})(.{4})(.{4})(.{4})(.{12})$/, '$1-$2-$3-$4-$5')
+}
+
 /** The same text for a UUID in any case, for `7` and a DECIMAL's `7.00`, and for a CHAR column with its padding. */
 export function plainSpelling(text: string): string {
   const trimmed = text.trimEnd()

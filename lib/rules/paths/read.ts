@@ -80,7 +80,7 @@ export function readClaim(claims: object, pointer: Pointer): unknown {
 }
 
 /** The value at `pointer` as the app's code would read it: own properties, and the getters of a class. */
-function readField(root: unknown, pointer: Pointer): unknown {
+export function readField(root: unknown, pointer: Pointer): unknown {
   return readPointer(root, pointer, readInherited)
 }
 

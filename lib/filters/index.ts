@@ -1,0 +1,2 @@
+export type { Filter } from '../rules/filter.js'
+export { matches } from './matches.js'

@@ -86,7 +86,7 @@ export async function startPostgres() {
   })
 }
 
-async function startService({ url, command, args, folder, user, readyText, stopSignal }) {
+export async function startService({ url, command, args, folder, user, readyText, stopSignal }) {
   let server
   let frozen = []
   const isRunning = () => server?.pid !== undefined && server.exitCode === null && server.signalCode === null
@@ -169,7 +169,7 @@ function signalAll(pids, signal) {
   }
 }
 
-function findProgram(name, debianPackage, otherFolders = []) {
+export function findProgram(name, debianPackage, otherFolders = []) {
   const folders = [...(process.env.PATH ?? '').split(delimiter).filter(Boolean), ...otherFolders]
   const path = folders.map((folder) => join(folder, name)).find((candidate) => existsSync(candidate))
   if (path) return path

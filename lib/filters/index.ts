@@ -1,2 +1,5 @@
 export type { Filter } from '../rules/filter.js'
+export { toDrizzle } from './drizzle.js'
+export { toKysely } from './kysely.js'
 export { matches } from './matches.js'
+export { toSql } from './sql/to-sql.js'

@@ -1,0 +1,71 @@
+import { WHITE_SPACE } from '../spellings.js'
+import { type Dialect, fitsBits, hexPattern } from './dialect.js'
+import { group, isAmong, OPERATORS, parameter, type Sql, sql } from './pieces.js'
+
+// A cast to text would drop the padding of a CHAR(n), which the driver keeps.
+const exactText = (column: Sql): Sql => sql`concat(${column}) COLLATE "C"`
+
+// The planner takes IS NOT NULL to hold nearly always. It would take the bare test to hold seldom, expect too few
+// rows, and sort them all where an index has them in order.
+const recheck = (test: Sql): Sql => sql`nullif(${test}, false) IS NOT NULL`
+
+// The driver gives more dimensions as lists in a list, and may not parse an array that starts at another index.
+const isFlat = (column: Sql): Sql => sql`array_ndims(${column}) = 1 AND array_lower(${column}, 1) = 1`
+
+/** As text, which takes the type of the array that it is compared with. */
+function array(values: readonly unknown[]): Sql {
+  return parameter(`{${values.map((value) => `"${String(value).replace(/["\\]/g, '\\$&')}"`).join(',')}}`)
+}
+
+export const postgres: Dialect = {
+  quote: '"',
+  placeholder: (position) => `$${position}`,
+  recheck,
+  isNull: (column) => sql`${column} IS NULL`,
+
+  // The driver gives text for what JSON has as the same text, and for the numbers that a double cannot hold.
+  isText: (column) =>
+    sql`(to_jsonb(${column}) = to_jsonb(concat(${column})) OR ${column} IS NOT NULL AND pg_typeof(${column}) IN ('int8', 'numeric'))`,
+  isHex: (column, groups) => sql`${exactText(column)} ~ ${parameter(`^${hexPattern(groups)}$`)}`,
+  mayBeAmong: (column, texts) => isAmong(column, texts.map(parameter)),
+  exactText,
+  spellings(column) {
+    const trimmed = sql`rtrim(${exactText(column)}, ${parameter(WHITE_SPACE)})`
+    const hexDigits = sql`regexp_replace(lower(${trimmed}), '^urn:uuid:|[-{}]', '', 'g')`
+    return { trimmed, withoutZeros: sql`rtrim(${trimmed}, '0')`, hexDigits }
+  },
+
+  isInteger: (column) => sql`mod(${column}, 1) = 0`,
+  // Without a cast it would take the column's type, and be an error where it is too large for that.
+  integer: (value) => [{ value: String(value) }, fitsBits(value, 64) ? '::bigint' : '::numeric'],
+  fraction: (value) => sql`${parameter(value)}::numeric`,
+  // By way of text, a `real` 4.3 is the driver's 4.3. A larger `numeric` might overflow.
+  doubles: (column) => [sql`CASE WHEN ${column} BETWEEN -1e16 AND 1e16 THEN ${column}::text::float8 END`],
+  hasFlag: (column, flags) =>
+    isAmong(
+      column,
+      flags.map((flag) => sql`${parameter(flag)}::boolean`)
+    ),
+  // The CASE folds away. It gives the parameter a time zone only if the column has one, and a time even beside a `date`.
+  compareDate: (column, op, _date, bound) =>
+    sql`${column} ${OPERATORS[op]} CASE WHEN false THEN ${column} + interval '0' ELSE ${parameter(bound)} END`,
+
+  isList: (column) => sql`(cardinality(${column}) = 0 OR ${isFlat(column)})`,
+  isNullList: (column) => sql`${column} IS NULL`,
+  someItem: (column, _type, test) =>
+    sql`EXISTS (SELECT 1 FROM unnest(${column}) AS items (item) WHERE item IS NOT NULL AND ${test(['item'])})`,
+  overlaps(column, type, values) {
+    if (type !== 'integer') {
+      const exact = sql`${column}::text::text[] COLLATE "C" && ${array(values)}`
+      return sql`${column} && ${array(values)} AND ${recheck(sql`${exact} AND ${isFlat(column)}`)}`
+    }
+    // Both arrays must be of one type. The cast keeps a large value from an int4[], and is nothing to an int8[].
+    const small = values.filter((value) => fitsBits(value as number, 32))
+    const large = values.filter((value) => !fitsBits(value as number, 32) && fitsBits(value as number, 64))
+    const tests = [sql`${column} && ${array(small)}`]
+    if (large.length > 0) tests.push(sql`${column}::bigint[] && ${array(large)}`)
+    return sql`${group('or', tests)} AND ${recheck(isFlat(column))}`
+  },
+  // Beside `text`, a citext column is compared as text.
+  joinedText: (text, { type }) => (type === 'string[]' ? sql`${parameter(text)}::text` : parameter(text))
+}

@@ -30,7 +30,12 @@ export async function openPostgres(t) {
 export async function openMariaDb(t) {
   const server = process.env.MYSQL_URL ? { url: process.env.MYSQL_URL } : await startMariaDb()
   const { default: mysql } = await load('mysql2')
-  const pool = mysql.createPool({ uri: server.url, connectionLimit: 1, supportBigNumbers: true, maxPreparedStatements: 99 })
+  const pool = mysql.createPool({
+    uri: server.url,
+    connectionLimit: 1,
+    supportBigNumbers: true,
+    maxPreparedStatements: 99
+  })
   const client = pool.promise()
   t.teardown(() => client.end().finally(server.close))
   const { drizzle } = await load('drizzle-orm/mysql2')
@@ -41,7 +46,7 @@ export async function openMariaDb(t) {
     run: async (text, values) => (await client.query(text, values))[0],
     runPrepared: async (text, values) => (await client.execute(text, values))[0],
     kysely: (plugins) => new Kysely({ dialect: new MysqlDialect({ pool }), plugins }),
-    drizzle: (options) => drizzle({ client, mode: 'planetscale', ...options }),
+    drizzle: (options) => drizzle({ client, ...options, ...(options?.schema && { mode: 'planetscale' }) }),
     core: { ...core, table: core.mysqlTable }
   }
 }

@@ -9,15 +9,17 @@ import { installHooks } from './guard/enforce/hooks.js'
 import { RoutePolicies } from './guard/enforce/policies.js'
 import { ProtectHooks } from './guard/enforce/protect.js'
 import type { Guard } from './guard/guard.js'
-import type { GuardParts } from './guard/parts.js'
+import { type GuardParts, kParts } from './guard/parts.js'
 import { Catalog } from './guard/report/catalog.js'
 import { installOpenApi } from './guard/report/openapi.js'
 import { GUARD_OPTIONS, type GuardOptions, readGuardSettings } from './guard/settings.js'
-import type { CanHold } from './guard/startup/paths.js'
 import { prepareRoutes } from './guard/startup/routes.js'
+import type { SchemaQuestions } from './guard/startup/wiring.js'
 import { serveMetadata } from './guard/transport/protected-resource.js'
 import { installSliding } from './guard/transport/sliding.js'
+import { LoaderBans } from './rules/lists/loader-ban.js'
 import { canHold } from './schema/can-hold.js'
+import { needsField } from './schema/needs-field.js'
 import { installSchemas } from './schema/plugin.js'
 import { isMemoryStore } from './stores/memory.js'
 import type { Store } from './stores/store.js'
@@ -39,16 +41,17 @@ const STORE_START_MS = 8000
 async function register(app: FastifyInstance, options: GatehouseOptions): Promise<void> {
   readFields(options, "fastify-gatehouse's options", OPTIONS)
   if (app.hasDecorator('guard')) throw configError('app.guard exists already. Is fastify-gatehouse registered twice?')
-  const settings = readGuardSettings(options)
-  const policies = new RoutePolicies(settings, options.defaultGuard)
   const events = new Events(readFunction(options.onEvent, 'onEvent'), app.log)
   const tokens = await createTokenService(options, events, (message, err) => app.log.warn({ err }, message))
-  const parts: GuardParts = { settings, tokens, policies }
+  const settings = readGuardSettings(options, tokens)
+  const policies = new RoutePolicies(settings, options.defaultGuard)
+  const parts: GuardParts = { settings, tokens, policies, loaderBans: new LoaderBans() }
   const hooks = new ProtectHooks(app, parts)
   const catalog = new Catalog()
 
   app.decorate('guard', createApi(parts, hooks, catalog))
-  prepareRoutes(app, parts, hooks, catalog, schemaCanHold)
+  app.decorate(kParts, parts)
+  prepareRoutes(app, parts, hooks, catalog, SCHEMAS)
   installSchemas(app)
   installHooks(app, parts)
   installOpenApi(app, catalog)
@@ -64,9 +67,10 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   await prepareStore(app, options.store)
 }
 
-const schemaCanHold: CanHold = (schema, pointer, { scope, part, sent }) => {
-  const context = { sharedSchemas: scope.getSchemas(), headers: part === 'headers', sent }
-  return canHold(schema, pointer, context)
+const SCHEMAS: SchemaQuestions = {
+  canHold: (schema, pointer, { scope, part, sent }) =>
+    canHold(schema, pointer, { sharedSchemas: scope.getSchemas(), headers: part === 'headers', sent }),
+  needsField: (schema, pointer, route) => needsField(schema, pointer, route.server.getSchemas())
 }
 
 /** A store that is down does not stop the start: guarded routes answer 503 until it is back. */

@@ -2,13 +2,16 @@
  * Relies on: Fastify reading a route's hooks and log serializers from its record at each request, so that one route
  * can be given more of them when the app is ready, and the others pay nothing.
  * Without it: an answer that a hook gives before a guard has run is not checked, a token in the query shows in
- * the request log, and no answer is marked as private.
+ * the request log, no answer is marked as private, and field rules do not see what was sent or answered.
  */
-import type { onSendHookHandler, preHandlerHookHandler } from 'fastify'
+import type { onSendHookHandler, preHandlerHookHandler, preSerializationHookHandler } from 'fastify'
 import type { KeptRoute } from './kept-routes.js'
 import type { Serializers } from './pino-serializers.js'
 
-type Hooks = Record<'preValidation' | 'preHandler', preHandlerHookHandler> & { onSend: onSendHookHandler }
+type Hooks = Record<'preValidation' | 'preHandler', preHandlerHookHandler> & {
+  preSerialization: preSerializationHookHandler
+  onSend: onSendHookHandler
+}
 
 /** The route's hooks of these kinds, in the order in which they run. */
 export function hooksOf(route: Readonly<Record<string, unknown>>, ...kinds: string[]): { name: string }[] {
@@ -19,8 +22,8 @@ export function addLastHook<Kind extends keyof Hooks>(route: KeptRoute, kind: Ki
   Object.assign(route, { [kind]: [...hooksOf(route, kind), hook] })
 }
 
-export function addFirstOnSend(route: KeptRoute, hook: onSendHookHandler): void {
-  Object.assign(route, { onSend: [hook, ...hooksOf(route, 'onSend')] })
+export function addFirstHook<Kind extends keyof Hooks>(route: KeptRoute, kind: Kind, hook: Hooks[Kind]): void {
+  Object.assign(route, { [kind]: [hook, ...hooksOf(route, kind)] })
 }
 
 export function changeLogSerializers(route: KeptRoute, change: (own: Serializers | undefined) => Serializers): void {

@@ -5,6 +5,7 @@ import { compileRule } from '../rules/compile.js'
 import { decide, findFailures } from '../rules/decide.js'
 import { listReasons } from '../rules/describe.js'
 import { createFacts } from '../rules/facts.js'
+import type { Memberships, MembershipsOption, TenantRolesById } from '../rules/memberships.js'
 import { type PermissionsOption, readPermissions } from '../rules/permissions.js'
 import { Rows } from '../rules/rows.js'
 import type { RuleInput } from '../rules/rule.js'
@@ -28,6 +29,8 @@ export interface Situation extends Pick<TokenOptions, 'scopeClaim' | 'roleClaim'
   /** Values by the resource's name, in place of its loader. Null stands for a missing one. */
   resources?: Readonly<Record<string, unknown>>
   permissions?: PermissionsOption
+  /** What the plugin's option would give, or that function. It takes the place of the `tenants` claim. */
+  memberships?: TenantRolesById | MembershipsOption
   /** Flask's name for `params`. */
   url?: object
   /** Flask's name for `query`. */
@@ -47,7 +50,7 @@ export interface Evaluation {
 }
 
 const SITUATION = [
-  ...['claims', 'params', 'query', 'headers', 'body', 'resources', 'permissions'],
+  ...['claims', 'params', 'query', 'headers', 'body', 'resources', 'permissions', 'memberships'],
   ...['scopeClaim', 'roleClaim', 'tenantClaim', 'url', 'param', 'header', 'json', 'form']
 ]
 
@@ -62,23 +65,25 @@ const SITUATION = [
  */
 export async function evaluate(rule: RuleInput, situation: Situation = {}): Promise<Evaluation> {
   const given = readFields(situation, 'The situation of evaluate()', SITUATION)
-  const tree = compileRule(rule, readPermissions(given.permissions))
+  const layout = readLayout(given, '', DEFAULT_LAYOUT)
+  const memberships = readMemberships(situation.memberships, layout.hasTenantRoles)
+  const tree = compileRule(rule, { permissions: readPermissions(given.permissions), memberships })
   const { claims = {} } = given
   if (!isRecord(claims)) throw configError('claims must be an object')
   // An id that JSON cannot hold becomes text, as in a token.
   const sub = typeof claims.sub === 'number' ? claims.sub : (readIdentifier(claims.sub) ?? claims.sub)
-  const data = new TokenData(
-    '',
-    {},
-    JSON.parse(JSON.stringify({ ...claims, sub })),
-    readLayout(given, '', DEFAULT_LAYOUT)
-  )
+  const data = new TokenData('', {}, JSON.parse(JSON.stringify({ ...claims, sub })), layout)
   const request = makeUpRequest(given, data.token)
   // On the request too, for a callback that asks a resource's `of`.
   const { rows } = beginState(request, new Rows(request, given.resources as Fields | undefined))
   const facts = createFacts(data, request, rows)
   const allowed = (await decide(tree, facts)) === 'pass'
   return { allowed, reasons: allowed ? [] : listReasons(findFailures(tree, facts)) }
+}
+
+function readMemberships(given: Situation['memberships'], hasRoles: boolean): Memberships | null {
+  if (given === undefined) return null
+  return { load: typeof given === 'function' ? given : () => given, hasRoles, isLimited: () => false }
 }
 
 function makeUpRequest(given: Fields, token: Token): FastifyRequest {

@@ -1,26 +1,29 @@
 import { configError, GatehouseError } from '../common/errors.js'
-import { isPlainObject, readBoolean, readChoice, readFields } from '../common/options.js'
+import { isPlainObject, readBoolean, readChoice, readFields, readOneOrMore } from '../common/options.js'
 import { compileRule } from '../rules/compile.js'
 import type { RuleInput } from '../rules/rule.js'
 import type { Tree } from '../rules/tree.js'
+import { type CompiledFields, compileFields, WrittenFields } from './fields/compile.js'
 import type { GuardSettings } from './settings.js'
 import { type Lookup, readHttpName, readLocations, type TokenLocation } from './transport/locations.js'
 
-interface GuardFields {
+interface CommonKeys {
   /** Default `access`. */
   token?: 'access' | 'refresh'
   /** In place of the plugin's `from`. */
   from?: readonly TokenLocation[]
   cookieName?: string
+  /** Who may read and write some fields, from a resource's `fields`. */
+  fields?: WrittenFields | readonly WrittenFields[]
 }
 
-interface RequiredGuard extends GuardFields {
+interface RequiredGuard extends CommonKeys {
   rule?: RuleInput
   optional?: false
   ignoreInvalid?: never
 }
 
-export interface OptionalGuard extends GuardFields {
+export interface OptionalGuard extends CommonKeys {
   rule?: never
   optional: true
   /** Takes a bad or stale token for none. An outage is still a 503. */
@@ -42,49 +45,48 @@ export interface CompiledGuard {
   readonly optional: boolean
   readonly ignoreInvalid: boolean
   readonly lookup: Lookup
+  readonly fields: readonly CompiledFields[]
 }
 
 /** Checks and compiles a guard; null for a public one. `place` names it in an error. */
 export function compileGuard(input: unknown, settings: GuardSettings, place: string): CompiledGuard | null {
   try {
-    return input === false ? null : compileFields(toFields(input), settings)
+    return input === false ? null : compileLongForm(toLongForm(input), settings)
   } catch (error) {
     throw error instanceof GatehouseError ? configError(`${place}: ${error.message}`) : error
   }
 }
 
-function toFields(input: unknown): Record<string, unknown> {
+function toLongForm(input: unknown): Record<string, unknown> {
   if (input === undefined) throw configError('it is undefined. Write false for a public route')
   if (input === true) return {}
+  if (input instanceof WrittenFields) throw configError('field rules go in the long form: { rule, fields }')
   return isPlainObject(input) ? input : { rule: input }
 }
 
-function compileFields(input: Record<string, unknown>, settings: GuardSettings): CompiledGuard {
-  const fields = readFields(input, 'it', ['rule', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid'])
+function compileLongForm(input: Record<string, unknown>, settings: GuardSettings): CompiledGuard {
+  const keys = readFields(input, 'it', ['rule', 'fields', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid'])
   // `rule: undefined` is an import gone wrong, not a wish to let every token in.
-  const tree = 'rule' in fields ? compileRule(fields.rule, settings.permissions) : null
-  const optional = readBoolean(fields.optional, 'optional', false)
+  const tree = 'rule' in keys ? compileRule(keys.rule, settings) : null
+  const fields = 'fields' in keys ? readOneOrMore(keys.fields, 'fields', (one) => compileFields(one, settings)) : []
+  const optional = readBoolean(keys.optional, 'optional', false)
   if (optional && tree !== null) throw configError('optional cannot go with a rule, which sending no token would skip')
-  const ignoreInvalid = readBoolean(fields.ignoreInvalid, 'ignoreInvalid', false)
+  const ignoreInvalid = readBoolean(keys.ignoreInvalid, 'ignoreInvalid', false)
   if (ignoreInvalid && !optional) throw configError('ignoreInvalid needs optional: true')
-  const tokenType = readChoice(fields.token, 'token', ['access', 'refresh'] as const, 'access')
-  const isUsual = fields.from === undefined && fields.cookieName === undefined && tokenType === 'access'
-  const lookup = isUsual ? settings.lookup : ownLookup(fields, tokenType, settings)
+  const tokenType = readChoice(keys.token, 'token', ['access', 'refresh'] as const, 'access')
+  const isUsual = keys.from === undefined && keys.cookieName === undefined && tokenType === 'access'
+  const lookup = isUsual ? settings.lookup : ownLookup(keys, tokenType, settings)
   for (const location of lookup.from) settings.locationsInUse.add(location)
-  return { tree, tokenType, optional, ignoreInvalid, lookup }
+  return { tree, tokenType, optional, ignoreInvalid, lookup, fields }
 }
 
-function ownLookup(fields: Record<string, unknown>, tokenType: string, { lookup, cookie }: GuardSettings): Lookup {
-  const named = fields.cookieName !== undefined
+function ownLookup(keys: Record<string, unknown>, tokenType: string, { lookup, cookie }: GuardSettings): Lookup {
+  const named = keys.cookieName !== undefined
   // Naming a cookie is asking for it to be read.
   const usual: Lookup['from'] = named && !lookup.from.includes('cookie') ? [...lookup.from, 'cookie'] : lookup.from
   return {
-    from: fields.from === undefined ? usual : readLocations(fields.from, 'from'),
+    from: keys.from === undefined ? usual : readLocations(keys.from, 'from'),
     header: lookup.header,
-    cookieName: readHttpName(
-      fields.cookieName,
-      'cookieName',
-      tokenType === 'refresh' ? cookie.refreshName : cookie.name
-    )
+    cookieName: readHttpName(keys.cookieName, 'cookieName', tokenType === 'refresh' ? cookie.refreshName : cookie.name)
   }
 }

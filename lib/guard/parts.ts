@@ -1,3 +1,6 @@
+import type { FastifyRequest } from 'fastify'
+import { configError } from '../common/errors.js'
+import type { LoaderBans } from '../rules/lists/loader-ban.js'
 import type { TokenService } from '../tokens/index.js'
 import type { RoutePolicies } from './enforce/policies.js'
 import type { GuardSettings } from './settings.js'
@@ -7,4 +10,14 @@ export interface GuardParts {
   readonly settings: GuardSettings
   readonly tokens: TokenService
   readonly policies: RoutePolicies
+  readonly loaderBans: LoaderBans
+}
+
+/** Decorates the app, since a resource is made apart from any. */
+export const kParts = Symbol('gatehouse.parts')
+
+export function partsOf(request: FastifyRequest, caller: string): GuardParts {
+  const parts = (request.server as { [kParts]?: GuardParts } | undefined)?.[kParts]
+  if (parts === undefined) throw configError(`${caller} needs a request to a route in the scope of fastify-gatehouse`)
+  return parts
 }

@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
-import type { Results } from '../rules/facts.js'
-import { Rows } from '../rules/rows.js'
+import { createFacts, type Facts, type Results } from '../rules/facts.js'
+import { type ResourceDefinition, Rows } from '../rules/rows.js'
 import type { Tree } from '../rules/tree.js'
 import { type Credential, invalidToken } from '../tokens/index.js'
 import type { Lookup, TokenLocation } from './transport/locations.js'
@@ -19,8 +19,12 @@ export interface RequestState {
   /** In the order of finding. The first is `request.token`. */
   readonly authentications: Authentication[]
   readonly rows: Rows
-  /** The rules that are still to be decided after validation, in the order of their guards. */
-  pending: { readonly tree: Tree; readonly authentication: Authentication }[] | undefined
+  /** What is still to be decided after validation, in the order of the guards: a rule, or a check of the body's fields. */
+  pending: ({ readonly tree: Tree; readonly authentication: Authentication } | (() => Promise<void>))[] | undefined
+  /** For each set of field rules, the keys that the body had before validation. Null if it may hide some. */
+  sentKeys: ReadonlyMap<object, ReadonlySet<string> | null> | undefined
+  /** How far the field rules are with the answer. They leave one to an error alone. */
+  picking: 'ahead' | 'running' | 'over'
   /** Whether its answer can go out unchecked: it has passed all its guards, or the answer is to an error. */
   isCleared: boolean
   /** Whether a hook has answered before the guards had run. That answer now waits for them. */
@@ -45,6 +49,8 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     authentications: [],
     rows,
     pending: undefined,
+    sentKeys: undefined,
+    picking: 'ahead',
     isCleared: false,
     isAnsweredEarly: false,
     reportedTrees: undefined,
@@ -52,6 +58,16 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     maySlide: true
   }
   return request[kState]
+}
+
+/** The facts for deciding on other rows of `resource` than the request's own, which a function may have gone by. */
+export function factsForOtherRows(
+  request: FastifyRequest,
+  caller: Authentication,
+  resource: ResourceDefinition
+): Facts {
+  const { rows } = stateOf(request)
+  return createFacts(caller.credential, request, rows, new Map(rows.hasBeenAskedFor(resource) ? [] : caller.results))
 }
 
 export function firstAuthentication(request: FastifyRequest): Authentication | null {

@@ -1,6 +1,9 @@
 import { configError } from '../common/errors.js'
-import { readBoolean, readList, readText } from '../common/options.js'
-import { type Permissions, type PermissionsOption, readPermissions } from '../rules/permissions.js'
+import { readBoolean, readFunction, readList, readText } from '../common/options.js'
+import type { RuleSettings } from '../rules/compile.js'
+import type { Memberships, MembershipsOption } from '../rules/memberships.js'
+import { type PermissionsOption, readPermissions } from '../rules/permissions.js'
+import type { Credential, TokenService } from '../tokens/index.js'
 import { type CookieOptions, type CookieSettings, readCookieSettings } from './transport/cookies.js'
 import { readTrustedOrigins, type TrustedOrigins } from './transport/cross-site.js'
 import {
@@ -29,6 +32,8 @@ export interface GuardOptions {
   publicPrefixes?: readonly string[] | undefined
   /** What each role may do, for `hasPermissions`. */
   permissions?: PermissionsOption | undefined
+  /** Gives a caller's roles in each tenant, in place of the token's claim. It is asked at most once a request. */
+  memberships?: MembershipsOption | undefined
   /** Serves the metadata by which OAuth clients, such as MCP's, find the providers. */
   protectedResource?: ProtectedResourceOptions | undefined
   /** Only logs a rule's refusal. Tokens are still verified. */
@@ -39,17 +44,16 @@ export interface GuardOptions {
 
 export const GUARD_OPTIONS = [
   ...['from', 'header', 'cookie', 'trustedOrigins', 'autoUpdate'],
-  ...['publicPrefixes', 'reportOnly', 'explain', 'permissions', 'protectedResource']
+  ...['publicPrefixes', 'reportOnly', 'explain', 'permissions', 'memberships', 'protectedResource']
 ]
 
-export interface GuardSettings {
+export interface GuardSettings extends RuleSettings {
   /** Where a guard looks for an access token, unless it says otherwise. */
   readonly lookup: Lookup
   /** Every place that some guard so far looks in. */
   readonly locationsInUse: Set<TokenLocation>
   readonly cookie: CookieSettings
   readonly trustedOrigins: TrustedOrigins
-  readonly permissions: Permissions
   readonly protectedResource: ProtectedResource | null
   readonly autoUpdate: boolean
   readonly publicPrefixes: readonly string[]
@@ -57,7 +61,7 @@ export interface GuardSettings {
   readonly explain: boolean
 }
 
-export function readGuardSettings(options: GuardOptions): GuardSettings {
+export function readGuardSettings(options: GuardOptions, tokens: TokenService): GuardSettings {
   const { from = ['header'], publicPrefixes = [] } = options
   const cookie = readCookieSettings(options.cookie)
   const locations = readLocations(from, 'from')
@@ -67,12 +71,24 @@ export function readGuardSettings(options: GuardOptions): GuardSettings {
     cookie,
     trustedOrigins: readTrustedOrigins(options.trustedOrigins),
     permissions: readPermissions(options.permissions),
+    memberships: readMemberships(options, tokens),
     protectedResource: readProtectedResource(options.protectedResource),
     autoUpdate: readBoolean(options.autoUpdate, 'autoUpdate', false),
     publicPrefixes: readList(publicPrefixes, 'publicPrefixes', readPrefix),
     reportOnly: readBoolean(options.reportOnly, 'reportOnly', false),
     explain: readBoolean(options.explain, 'explain', false)
   }
+}
+
+function readMemberships(options: GuardOptions, { settings, providers, reissuer }: TokenService): Memberships | null {
+  const load = readFunction(options.memberships, 'memberships')
+  if (load === undefined) {
+    if (providers.asksMemberships)
+      throw configError('A provider has memberships: true, but the plugin has no memberships option')
+    return null
+  }
+  const isLimited: Memberships['isLimited'] = (caller) => reissuer.limitsTenants(caller as Credential)
+  return { load, hasRoles: settings.layout.hasTenantRoles, isLimited }
 }
 
 function readPrefix(value: unknown, name: string): string {

@@ -2,20 +2,40 @@ import { readExpected } from '../common/claim-matcher.js'
 import { readPositiveDuration } from '../common/duration.js'
 import { configError } from '../common/errors.js'
 import { type Fields, isPlainObject, readFields, readText } from '../common/options.js'
+import { compileHas } from './leaves/has.js'
 import { compileTemplate } from './leaves/templates.js'
-import { compilePath, type Path } from './paths/path.js'
+import type { Memberships } from './memberships.js'
+import { compilePath, type FieldPath } from './paths/path.js'
 import { type Permissions, rolesGranting } from './permissions.js'
 import type { ResourceDefinition } from './rows.js'
 import { Rule, type RuleCallback, Template } from './rule.js'
-import { type Grant, type Group, group, isGroup, type Leaf, type LeafOf, leaf, Reads, type Tree } from './tree.js'
+import {
+  type Grant,
+  type Group,
+  group,
+  isGroup,
+  type Leaf,
+  type LeafOf,
+  leaf,
+  Reads,
+  type Tenant,
+  type Tree,
+  tenantOf
+} from './tree.js'
+
+/** The plugin's options that rules go by. */
+export interface RuleSettings {
+  readonly permissions: Permissions
+  readonly memberships: Memberships | null
+}
 
 /** Checks a rule or a shorthand, and builds its tree. `tenant` is that of the nearest `inTenant` around it. */
-export function compileRule(input: unknown, permissions: Permissions, tenant: Path | null = null): Tree {
-  const rule = (member: unknown): Tree => compileRule(member, permissions, tenant)
+export function compileRule(input: unknown, settings: RuleSettings, tenant: Tenant | null = null): Tree {
+  const rule = (member: unknown): Tree => compileRule(member, settings, tenant)
   const role = (name: unknown): Leaf => compileRole(name, tenant)
   const permission = (name: unknown): Leaf => {
-    const heldAs = rolesGranting(permissions, name)
-    return leaf({ kind: 'grant', of: 'permission', name: name as string, heldAs, tenant }, tenant)
+    const heldAs = rolesGranting(settings.permissions, name)
+    return leaf({ kind: 'grant', of: 'permission', name: name as string, heldAs, tenant })
   }
   if (typeof input === 'string') return compileScope(input)
   if (typeof input === 'function') return compileFunction(input)
@@ -43,13 +63,15 @@ export function compileRule(input: unknown, permissions: Permissions, tenant: Pa
     case 'callback':
       return compileGroup('allOf', `${kind}()`, args, compileFunction)
     case 'inTenant':
-      return compileInTenant(args, permissions)
+      return compileInTenant(args, settings)
     case 'defineRule':
       return compileDefinition(args[0])
     case 'hasClaims':
       return compileHasClaims(args)
-    case 'resource':
+    case 'is':
       return compileRowTest(input)
+    case 'has':
+      return compileHas(args[0] as ResourceDefinition, args[1])
     case 'isFresh':
       return leaf({ kind: 'fresh', seconds: readPositiveDuration(args[0], 'the argument of isFresh()') })
     case 'matchValue': {
@@ -80,32 +102,32 @@ function compileScope(scope: unknown): Leaf {
   return compileGrant(scope instanceof Template ? scope : text, { of: 'scope', tenant: null })
 }
 
-function compileRole(role: unknown, tenant: Path | null): Leaf {
+function compileRole(role: unknown, tenant: Tenant | null): Leaf {
   const isName = role instanceof Template || (typeof role === 'string' && role.trim() !== '')
   if (!isName) throw configError('a role must be a string that is not empty')
   return compileGrant(role, { of: 'role', tenant })
 }
 
 function compileGrant(name: string | Template, { of, tenant }: Grant): Leaf {
-  if (typeof name === 'string') return leaf({ kind: 'grant', of, name, heldAs: [name], tenant }, tenant)
+  if (typeof name === 'string') return leaf({ kind: 'grant', of, name, heldAs: [name], tenant })
   const template = compileTemplate(Template.unpack(name))
-  return leaf({ kind: 'template', of, template, tenant }, tenant, ...template.paths)
+  return leaf({ kind: 'template', of, template, tenant }, ...template.paths)
 }
 
 /** The rules, for members only. The membership goes without saying where they ask for a role there anyway. */
-function compileInTenant([path, ...args]: readonly unknown[], permissions: Permissions): Tree {
-  const tenant = compilePath(path)
-  const membership = leaf({ kind: 'member', tenant }, tenant)
+function compileInTenant([path, ...args]: readonly unknown[], settings: RuleSettings): Tree {
+  const tenant = { path: compilePath(path), memberships: settings.memberships }
+  const membership = leaf({ kind: 'member', tenant })
   if (args.length === 0) return membership
-  const rules = compileRule(args, permissions, tenant)
+  const rules = compileRule(args, settings, tenant)
   // No function inside runs for a stranger.
   const callsFunctions = (rules.reads & Reads.functions) !== 0
   return !callsFunctions && needsMembership(rules, tenant) ? rules : group('allOf', [membership, rules])
 }
 
 /** Whether the tree certainly fails for someone who is not in the tenant. */
-function needsMembership(tree: Tree, tenant: Path): boolean {
-  if (!isGroup(tree)) return 'tenant' in tree && tree.tenant === tenant
+function needsMembership(tree: Tree, tenant: Tenant): boolean {
+  if (!isGroup(tree)) return tenantOf(tree) === tenant
   const needs = (child: Tree): boolean => needsMembership(child, tenant)
   return tree.kind === 'allOf' ? tree.children.some(needs) : tree.kind === 'anyOf' && tree.children.every(needs)
 }
@@ -137,7 +159,7 @@ function compileRowTest(rule: Rule): Leaf {
   const [resource, given, test] = Rule.unpack(rule).args as [ResourceDefinition, unknown, LeafOf<'rowTest'>['test']]
   if (typeof test !== 'function') throw configError(`${resource.name}.is() needs some words, then a function`)
   const words = readText(given, `the words of ${resource.name}.is()`)
-  const row: Path = { source: 'resource', resource, pointer: [], words: resource.name }
+  const row: FieldPath = { source: 'resource', resource, pointer: [], words: resource.name }
   return leaf({ kind: 'rowTest', row, words, test, rule }, row)
 }
 

@@ -1,24 +1,39 @@
 import type { MaybePromise } from '../common/promises.js'
 import { not, type Verdict } from '../common/verdict.js'
 import { dryRun, type Facts } from './facts.js'
+import { membershipsToLoad } from './leaves/tenant-sources.js'
 import { testLeaf } from './leaves/test.js'
-import { type Group, group, isGroup, type Leaf, type Tree } from './tree.js'
+import { type Group, group, isGroup, type Leaf, Reads, type Tree } from './tree.js'
 
 /**
  * A verdict, or why there is none:
  * - `missing`: a row does not exist. As undecided, but no function after it runs, except in another branch of an `anyOf`.
- * - `unloaded`: a row is wanted. It is loaded unless the other rules settle the verdict without it.
+ * - `unloaded`: a row or the memberships are wanted. They are loaded unless the other rules settle the verdict.
  * - `waiting`: a callback's promise is pending.
  */
 type Outcome = Verdict | 'missing' | 'unloaded' | 'waiting'
 
-/** Evaluates left to right and stops early. It makes a promise only for a row, or when a callback does. */
+/** Evaluates left to right and stops early. It makes a promise only for a row, or when a function does. */
 export function decide(tree: Tree, facts: Facts): MaybePromise<Verdict> {
   const outcome = evaluate(tree, facts)
   if (outcome === 'unloaded' || outcome === 'waiting') {
     return (facts.resume as () => Promise<unknown>)().then(() => decide(tree, facts))
   }
   return outcome === 'missing' ? 'undecided' : outcome
+}
+
+/** As `decide`, but it tells `missing` apart, and ends as `unloaded` where it wants a stand-in that is not there. */
+export async function findOutcome(tree: Tree, facts: Facts): Promise<Outcome> {
+  for (;;) {
+    const outcome = evaluate(tree, facts)
+    if ((outcome !== 'unloaded' && outcome !== 'waiting') || facts.resume === undefined) return outcome
+    await facts.resume()
+  }
+}
+
+/** What the tree comes to by what is known now. */
+export function peek(tree: Tree, facts: Facts): Outcome {
+  return evaluate(tree, dryRun(facts))
 }
 
 function evaluate(tree: Tree, facts: Facts): Outcome {
@@ -53,27 +68,39 @@ function evaluateGroup(tree: Group, facts: Facts): Outcome {
   return outcome
 }
 
-/** Asks for a row only if the leaf cannot be decided without it. */
+/** Asks for a row, and then for the memberships, only if the leaf cannot be decided without. */
 function evaluateLeaf(leaf: Leaf, facts: Facts): Outcome {
   for (const path of leaf.paths) {
     if (path.source !== 'resource') continue
-    const row = facts.rows.find(path.resource)
-    if (row !== undefined && row !== null) continue
-    const verdict = testLeaf(leaf, dryRun(facts))
-    if (verdict === 'pass' || verdict === 'fail') return verdict
-    if (row === null) return 'missing'
-    if (facts.isDryRun) return 'undecided'
-    facts.resume = () => facts.rows.load(path.resource, facts.caller.token)
-    return 'unloaded'
+    const { rows, standIn, caller } = facts
+    const isStandIn = standIn?.resource === path.resource
+    const row = isStandIn ? standIn.row : rows.find(path.resource)
+    if (row === null) return decideWithout(leaf, facts) ?? 'missing'
+    if (row !== undefined) continue
+    return (
+      decideWithout(leaf, facts) ?? want(facts, isStandIn ? undefined : () => rows.load(path.resource, caller.token))
+    )
   }
-  return testLeaf(leaf, facts)
+  const load = (leaf.reads & Reads.memberships) === 0 ? undefined : membershipsToLoad(leaf, facts)
+  return load === undefined ? testLeaf(leaf, facts) : (decideWithout(leaf, facts) ?? want(facts, load))
+}
+
+function decideWithout(leaf: Leaf, facts: Facts): Verdict | undefined {
+  const verdict = testLeaf(leaf, dryRun(facts))
+  return verdict === 'pass' || verdict === 'fail' ? verdict : undefined
+}
+
+function want(facts: Facts, load: Facts['resume']): Outcome {
+  if (facts.isDryRun) return 'undecided'
+  facts.resume = load
+  return 'unloaded'
 }
 
 /** The parts of a refused tree that are to blame. It runs none of the user's functions. */
 export function findFailures(tree: Tree, facts: Facts): Tree[] {
   if (!isGroup(tree)) return [tree]
   if (tree.kind === 'anyOf') return tree.children.flatMap((child) => findFailures(child, facts))
-  const outcomes = tree.children.map((child) => evaluate(child, dryRun(facts)))
+  const outcomes = tree.children.map((child) => peek(child, facts))
   const worst = ([decisiveFor(tree), 'missing', 'undecided'] as const).find((one) => outcomes.includes(one))
   const culprits = tree.children.filter((_child, index) => outcomes[index] === worst)
   return culprits.flatMap((child) => (tree.kind === 'noneOf' ? group('noneOf', [child]) : findFailures(child, facts)))

@@ -1,7 +1,8 @@
 import { describeDuration } from '../common/duration.js'
-import { asksForScope, isGroup, type Leaf, type Tree } from './tree.js'
+import { asksForScope, type Constant, isGroup, type Leaf, type Limit, type Tree } from './tree.js'
 
 const MOST_ALTERNATIVES = 32
+const SIGNS = { lt: '<', lte: '<=', gt: '>', gte: '>=' }
 
 /** The rule in words: `role admin or (scope write:user and jwt:sub = params:id)`. */
 export function describe(tree: Tree): string {
@@ -19,10 +20,10 @@ function describeLeaf(leaf: Leaf): string {
     case 'grant':
     case 'template': {
       const name = leaf.kind === 'grant' ? leaf.name : leaf.template.text
-      return `${leaf.of} ${name}${leaf.tenant === null ? '' : ` in tenant ${leaf.tenant.words}`}`
+      return `${leaf.of} ${name}${leaf.tenant === null ? '' : ` in tenant ${leaf.tenant.path.words}`}`
     }
     case 'member':
-      return `member of tenant ${leaf.tenant.words}`
+      return `member of tenant ${leaf.tenant.path.words}`
     case 'claims':
       return `claims ${JSON.stringify(leaf.expected)}`
     case 'fresh':
@@ -31,11 +32,25 @@ function describeLeaf(leaf: Leaf): string {
       return leaf.values.map((path) => path.words).join(' = ')
     case 'includes':
       return `${leaf.list.words} includes ${leaf.value.words}`
+    case 'oneOf': {
+      const values = leaf.values.map(describeValue).join(', ')
+      return `${leaf.field.words} ${leaf.values.length === 1 ? `= ${values}` : `in [${values}]`}`
+    }
+    case 'bound':
+      return `${leaf.field.words} ${SIGNS[leaf.op]} ${describeValue(leaf.limit)}`
     case 'callback':
       return leaf.name
     case 'rowTest':
       return `${leaf.row.words} is ${leaf.words}`
   }
+}
+
+function describeValue(value: Constant | Limit): string {
+  // An inline function is named after its bound.
+  if (typeof value === 'function')
+    return `${value.name === '' || Object.hasOwn(SIGNS, value.name) ? 'function' : value.name}()`
+  if (value instanceof Date) return value.toISOString()
+  return typeof value === 'string' ? JSON.stringify(value) : String(value)
 }
 
 /** Why a tree refused, from its failures. */

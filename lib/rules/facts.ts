@@ -1,6 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import type { TokenData } from '../tokens/index.js'
-import type { Rows } from './rows.js'
+import type { ResourceDefinition, Rows } from './rows.js'
 
 /** No value that a rule can compare, which leaves the rule undecided. */
 export const UNREAD = Symbol('unread')
@@ -16,6 +16,8 @@ export interface Facts {
   readonly caller: CallerFacts
   readonly request: FastifyRequest
   readonly rows: Rows
+  /** What takes the place of one resource's loaded row. It is UNREAD for any row, and undefined until one is wanted. */
+  standIn: { readonly resource: ResourceDefinition; row: unknown } | undefined
   /** The parts of the request that validation may still change, as `Reads`. A rule that reads one is put off. */
   changeable: number
   /** Set when a rule was put off. */
@@ -29,7 +31,17 @@ export interface Facts {
 }
 
 export function createFacts(caller: CallerFacts, request: FastifyRequest, rows: Rows, results?: Results): Facts {
-  return { caller, request, rows, changeable: 0, isDeferred: false, isDryRun: false, results, resume: undefined }
+  return {
+    caller,
+    request,
+    rows,
+    standIn: undefined,
+    changeable: 0,
+    isDeferred: false,
+    isDryRun: false,
+    results,
+    resume: undefined
+  }
 }
 
 /** Calls one of the user's functions, unless it has been called already. */

@@ -4,7 +4,6 @@ import { isPlainObject, isRecord } from '../common/options.js'
 import { formatPointer, parsePointer } from '../common/pointer.js'
 import { tryParse } from '../common/try-parse.js'
 import { readIdentifier } from '../tokens/index.js'
-import { UNREAD } from './facts.js'
 
 const ITEM_TYPES = ['string', 'uuid', 'objectId', 'integer'] as const
 const TYPES = [...ITEM_TYPES, 'number', 'boolean', 'date', ...ITEM_TYPES.map((type) => `${type}[]`)]
@@ -23,7 +22,7 @@ export const OBJECT_ID = /^[\da-f]{24}$/
 
 // PostgreSQL holds no NUL, and no database holds half of a surrogate pair.
 const UNSTORABLE = /[\0\p{Cs}]/u
-const INTEGER = /^(-?\d+)(?:\.0+)?$/
+const INTEGER = /^(-?\d{1,20})(?:\.0+)?$/
 const DECIMAL = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:Z|([+-]\d\d):?(\d\d)?)?)?$/
 const POSTGRES_ITEM = /"((?:[^"\\]|\\.)*)"|[^,]+/gs
@@ -48,7 +47,8 @@ export function itemTypeOf(type: FieldType): ItemType | undefined {
 /** The value in its type's one form; null where there is none, and MISFIT where it is of another type. */
 export function readAs(type: FieldType, value: unknown): unknown {
   if (value === undefined || value === null) return null
-  if (value === UNREAD) return value
+  // UNREAD stays so.
+  if (typeof value === 'symbol') return value
   switch (type) {
     case 'string':
       return isStorableText(value) ? value : MISFIT
@@ -84,7 +84,8 @@ function textOf(value: unknown): string {
 function readInteger(value: unknown): unknown {
   const [, digits] = INTEGER.exec(textOf(value)) ?? []
   if (digits === undefined) return MISFIT
-  return Number.isSafeInteger(Number(digits)) ? Number(digits) : BigInt(digits)
+  if (Number.isSafeInteger(Number(digits))) return Number(digits)
+  return BigInt.asIntN(64, BigInt(digits)) === BigInt(digits) ? BigInt(digits) : MISFIT
 }
 
 function readNumber(value: unknown): unknown {

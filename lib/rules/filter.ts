@@ -18,28 +18,31 @@ export type FilterLeaf = { readonly field: string } & (
   | { readonly op: 'lt' | 'gte'; readonly type: 'date'; readonly value: Date }
 )
 
-/** A group has two members or more. */
-export type FilterNode = FilterLeaf | { readonly op: 'and' | 'or'; readonly filters: readonly FilterNode[] }
+/** A condition on a row, with no negation. A group has two members or more. */
+export type Where<Leaf> = boolean | WhereNode<Leaf>
+type WhereNode<Leaf> = Leaf | { readonly op: 'and' | 'or'; readonly filters: readonly WhereNode<Leaf>[] }
+
+export type FilterNode = WhereNode<FilterLeaf>
 
 /** The rows that a caller may have: all, none, or those that meet a condition. It is plain data. */
-export type Filter = boolean | FilterNode
+export type Filter = Where<FilterLeaf>
 
-export function all(...filters: Filter[]): Filter {
-  return join('and', filters)
+export function all<Leaf extends { op: string } = FilterLeaf>(...members: Where<NoInfer<Leaf>>[]): Where<Leaf> {
+  return join('and', members)
 }
 
-export function any(...filters: Filter[]): Filter {
-  return join('or', filters)
+export function any<Leaf extends { op: string } = FilterLeaf>(...members: Where<NoInfer<Leaf>>[]): Where<Leaf> {
+  return join('or', members)
 }
 
-function join(op: 'and' | 'or', given: readonly Filter[]): Filter {
+export function join<Leaf extends { op: string }>(op: 'and' | 'or', members: readonly Where<Leaf>[]): Where<Leaf> {
   const decisive = op === 'or'
-  const filters: FilterNode[] = []
-  for (const filter of given) {
-    if (filter === decisive) return decisive
-    if (typeof filter === 'boolean') continue
-    if (filter.op === op) filters.push(...filter.filters)
-    else filters.push(filter)
+  const filters: WhereNode<Leaf>[] = []
+  for (const member of members) {
+    if (member === decisive) return decisive
+    if (typeof member === 'boolean') continue
+    if ('filters' in member && member.op === op) filters.push(...member.filters)
+    else filters.push(member)
   }
   return filters.length > 1 ? { op, filters } : (filters[0] ?? !decisive)
 }

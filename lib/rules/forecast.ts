@@ -5,15 +5,16 @@ import { isRecord, readFields, readList, readText } from '../common/options.js'
 import { and, not, or, type Verdict } from '../common/verdict.js'
 import { type GrantLayout, readIdentifier, TokenData } from '../tokens/index.js'
 import { createFacts, dryRun, type Facts } from './facts.js'
-import { readHeld } from './leaves/grants.js'
+import { ownNames } from './leaves/grants.js'
 import { mayGive } from './leaves/templates.js'
+import { isAskedAbout } from './leaves/tenant-sources.js'
 import { listMemberships } from './leaves/tenants.js'
 import { testLeaf } from './leaves/test.js'
 import type { Path } from './paths/path.js'
 import { readPath } from './paths/read.js'
 import { toText } from './paths/text.js'
 import { Rows } from './rows.js'
-import { isGroup, type Leaf, type Tree } from './tree.js'
+import { isGroup, type Leaf, type Tree, tenantOf } from './tree.js'
 
 /** Someone with a token. She has no other roles or scopes than these, but may have other claims. */
 export interface Caller {
@@ -50,13 +51,14 @@ function forecastLeaf(leaf: Leaf, facts: Facts): readonly Verdict[] {
   const { claims, layout } = facts.caller
   const knows = (claim = ''): boolean => Object.hasOwn(claims, claim)
   const isKnown = (path: Path): boolean => path.source === 'jwt' && knows(path.pointer[0])
-  if (leaf.kind === 'callback' || leaf.kind === 'fresh') return ANYTHING
+  if (['callback', 'fresh', 'rowTest', 'oneOf', 'bound'].includes(leaf.kind)) return ANYTHING
   if (leaf.kind === 'claims') {
     const known = Object.entries(leaf.expected).filter(([claim]) => knows(claim))
     const verdict = matchClaims(Object.fromEntries(known), claims)
     return verdict === 'fail' || known.length === Object.keys(leaf.expected).length ? [verdict] : ANYTHING
   }
-  const lacksTenants = 'tenant' in leaf && leaf.tenant !== null && !knows(layout.tenants[0])
+  const tenant = tenantOf(leaf)
+  const lacksTenants = tenant !== null && (isAskedAbout(tenant, facts) || !knows(layout.tenants[0]))
   if (leaf.paths.every(isKnown) && !lacksTenants) return [testLeaf(leaf, facts) as Verdict]
   if (leaf.paths.some((path) => isKnown(path) && toText(readPath(path, facts)) === null)) return ['fail']
   const hasUnknownList = leaf.kind === 'includes' && !isKnown(leaf.list)
@@ -71,6 +73,6 @@ function mayPass(leaf: Leaf, facts: Facts): boolean {
   }
   if (leaf.kind === 'member') return listMemberships(facts.caller).length > 0
   if (leaf.kind !== 'grant' && leaf.kind !== 'template') return true
-  const held = leaf.tenant === null ? (readHeld(leaf, facts) as string[]) : listMemberships(facts.caller).flat()
+  const held = leaf.tenant === null ? ownNames(leaf, facts) : listMemberships(facts.caller).flat()
   return held.some((name) => (leaf.kind === 'grant' ? leaf.heldAs.includes(name) : mayGive(leaf.template, name)))
 }

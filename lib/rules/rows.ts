@@ -2,11 +2,14 @@ import { isDeepStrictEqual } from 'node:util'
 import type { FastifyRequest } from 'fastify'
 import { GatehouseError } from '../common/errors.js'
 import type { Token } from '../tokens/index.js'
+import type { FieldType } from './field-types.js'
 
 export interface ResourceDefinition {
   readonly name: string
   readonly load: (request: FastifyRequest, token: Token | null) => unknown
   readonly hide: boolean
+  /** By the fields' pointers. */
+  readonly types: ReadonlyMap<string, FieldType>
 }
 
 interface Loading {
@@ -19,6 +22,8 @@ interface Loading {
   readonly earlyInput: unknown
   /** Whether the loader was given no token. */
   readonly isAnonymous: boolean
+  /** The resources that were asked for while it loaded, perhaps by its loader. */
+  readonly mayNeed: ResourceDefinition[]
 }
 
 /** The resources of one request. Each is loaded once, for rules and the handler alike. */
@@ -27,6 +32,10 @@ export class Rows {
   uses = 0
   /** Whether the request is now as the handler gets it. */
   isValidated = false
+  /** What the `memberships` option gives. It is asked once, and `tenants` is there when it has answered. */
+  memberships: { readonly promise: Promise<unknown>; tenants?: unknown } | undefined
+  /** Told before a resource is used, so that it can throw. */
+  beforeUse: ((resource: ResourceDefinition) => void) | undefined
   readonly #request: FastifyRequest
   readonly #given: Readonly<Record<string, unknown>> | undefined
   #loadings: Map<ResourceDefinition, Loading> | undefined
@@ -45,11 +54,13 @@ export class Rows {
   /** Calls the loader, unless this request has called it already. */
   load(resource: ResourceDefinition, token: Token | null): Promise<unknown> {
     const known = this.#use(resource)
+    for (const other of this.#loadings?.values() ?? []) if (other.value === undefined) other.mayNeed.push(resource)
     if (known !== undefined) return known.promise
     const [request, given = {}] = [this.#request, this.#given]
     const loading: Loading = {
       earlyInput: this.isValidated ? undefined : inputOf(request),
       isAnonymous: token === null,
+      mayNeed: [],
       value: undefined,
       lastUse: ++this.uses,
       // A tick later, so that a loader which asks for other resources finds this one noted before them.
@@ -72,6 +83,17 @@ export class Rows {
     })
   }
 
+  hasBeenAskedFor(resource: ResourceDefinition): boolean {
+    return this.#loadings?.has(resource) === true
+  }
+
+  /** Has each row that may have been found by way of `resource` loaded again, when it is next wanted. */
+  forgetDependents(resource: ResourceDefinition, root = resource): void {
+    this.#loadings?.forEach(({ mayNeed }, other, loadings) => {
+      if (other !== root && mayNeed.includes(resource) && loadings.delete(other)) this.forgetDependents(other, root)
+    })
+  }
+
   /** The first resource, of those asked for since `uses` was `start`, that is missing or that must seem so. */
   findMissingOrHidden(start: number): { name: string; exists: boolean } | undefined {
     for (const [{ name, hide }, { value, lastUse }] of this.#loadings ?? []) {
@@ -87,6 +109,7 @@ export class Rows {
   }
 
   #use(resource: ResourceDefinition): Loading | undefined {
+    this.beforeUse?.(resource)
     const loading = this.#loadings?.get(resource)
     // What it found for nobody may be another row than the caller's, once `enforce` or a later guard has her token.
     if (loading === undefined || (loading.isAnonymous && this.#request.token)) return undefined

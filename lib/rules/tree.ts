@@ -1,9 +1,19 @@
-// A compiled rule is plain data. decide.ts, describe.ts, forecast.ts and needed-scopes.ts are each a fold over it.
-import type { Path } from './paths/path.js'
+// A compiled rule is plain data. decide.ts, describe.ts, forecast.ts, needed-scopes.ts and reduce.ts
+// are each a fold over it.
+import type { Memberships } from './memberships.js'
+import type { FieldPath, Path } from './paths/path.js'
 import type { Rule, RuleCallback } from './rule.js'
 
 /** What a rule reads beyond the token, as bits. A function of the user's may read anything. */
-export const Reads = { params: 1, query: 2, headers: 4, body: 8, functions: 16, everything: 31 } as const
+export const Reads = {
+  params: 1,
+  query: 2,
+  headers: 4,
+  body: 8,
+  functions: 16,
+  everything: 31,
+  memberships: 32
+} as const
 
 /** A scope's or a role's name with values from the request in it. */
 export interface NameTemplate {
@@ -15,30 +25,45 @@ export interface NameTemplate {
   readonly marks: readonly string[]
 }
 
+/** The first argument of an `inTenant`, and the option that takes the place of the token's claim there. */
+export interface Tenant {
+  readonly path: Path
+  readonly memberships: Memberships | null
+}
+
 export interface Grant {
   readonly of: 'scope' | 'role' | 'permission'
   /** The nearest `inTenant` around a role or a permission, which then goes by the roles there. */
-  readonly tenant: Path | null
+  readonly tenant: Tenant | null
 }
+
+/** A value in a resource's `has`. An integer is a BigInt only past 2^53. */
+export type Constant = string | number | bigint | boolean | Date | null
+
+export type Comparison = 'lt' | 'lte' | 'gt' | 'gte'
 
 export type Condition =
   /** The token has one of `heldAs`: the name itself, or the roles that grant a permission. */
   | (Grant & { readonly kind: 'grant'; readonly name: string; readonly heldAs: readonly string[] })
   | (Grant & { readonly kind: 'template'; readonly template: NameTemplate })
-  | { readonly kind: 'member'; readonly tenant: Path }
+  | { readonly kind: 'member'; readonly tenant: Tenant }
   | { readonly kind: 'claims'; readonly expected: Readonly<Record<string, unknown>> }
   | { readonly kind: 'fresh'; readonly seconds: number }
   | { readonly kind: 'equal'; readonly values: readonly Path[] }
   | { readonly kind: 'includes'; readonly list: Path; readonly value: Path }
+  | { readonly kind: 'oneOf'; readonly field: FieldPath; readonly values: readonly Constant[] }
+  | { readonly kind: 'bound'; readonly field: FieldPath; readonly op: Comparison; readonly limit: Limit }
   | { readonly kind: 'callback'; readonly name: string; readonly test: RuleCallback }
   /** Its result is remembered by `rule`, since one function may serve two resources. */
   | {
       readonly kind: 'rowTest'
       readonly rule: Rule
-      readonly row: Path
+      readonly row: FieldPath
       readonly words: string
       readonly test: RowTest
     }
+
+export type Limit = number | Date | (() => unknown)
 
 type RowTest = (row: unknown, ...rest: Parameters<RuleCallback>) => unknown
 
@@ -60,10 +85,15 @@ export function isGroup(tree: Tree): tree is Group {
   return tree.kind === 'anyOf' || tree.kind === 'allOf' || tree.kind === 'noneOf'
 }
 
-export function leaf(condition: Condition, ...given: (Path | null)[]): Leaf {
-  const paths = given.filter((path) => path !== null)
-  const reads = condition.kind === 'callback' ? Reads.functions : paths.reduce((all, path) => all | readsOf(path), 0)
-  return { ...condition, paths, reads }
+export function leaf(condition: Condition, ...others: Path[]): Leaf {
+  const tenant = tenantOf(condition)
+  const paths = tenant === null ? others : [tenant.path, ...others]
+  const own = condition.kind === 'callback' ? Reads.functions : tenant?.memberships ? Reads.memberships : 0
+  return { ...condition, paths, reads: paths.reduce<number>((all, path) => all | readsOf(path), own) }
+}
+
+export function tenantOf(condition: Condition): Tenant | null {
+  return 'tenant' in condition ? condition.tenant : null
 }
 
 function readsOf({ source }: Path): number {
@@ -88,4 +118,8 @@ export function listPaths(tree: Tree): { path: Path; isNegated: boolean }[] {
   if (!isGroup(tree)) return tree.paths.map((path) => ({ path, isNegated: false }))
   const negates = tree.kind === 'noneOf'
   return tree.children.flatMap(listPaths).map(({ path, isNegated }) => ({ path, isNegated: isNegated !== negates }))
+}
+
+export function listLeaves(tree: Tree): Leaf[] {
+  return isGroup(tree) ? tree.children.flatMap(listLeaves) : [tree]
 }

@@ -21,6 +21,8 @@ export interface GrantLayout {
   readonly tenants: Pointer
   /** False where that claim only names the tenants. */
   readonly hasTenantRoles: boolean
+  /** Whether the `memberships` option, where there is one, takes that claim's place. */
+  readonly asksMemberships: boolean
   /** A provider's `subjectClaim`. */
   readonly subject: Pointer | null
 }
@@ -39,6 +41,7 @@ export const DEFAULT_LAYOUT: GrantLayout = {
   roles: [roleClaim(['roles']), roleClaim(['rls'])],
   tenants: ['tenants'],
   hasTenantRoles: true,
+  asksMemberships: true,
   subject: null
 }
 

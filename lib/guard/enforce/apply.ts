@@ -1,9 +1,11 @@
 // Each function lets a request through, or throws. It makes a promise only when something that it asks does.
 import type { FastifyRequest } from 'fastify'
-import type { MaybePromise } from '../../common/promises.js'
+import { configError } from '../../common/errors.js'
+import { andThen, type MaybePromise } from '../../common/promises.js'
 import { decide } from '../../rules/decide.js'
 import { createFacts, type Facts } from '../../rules/facts.js'
 import { Reads, type Tree } from '../../rules/tree.js'
+import { checkWrites } from '../fields/writing.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, stateOf } from '../request-state.js'
@@ -16,6 +18,8 @@ import { denyAccess } from './refusal.js'
  */
 type Stage = 'early' | 'preview' | 'final'
 
+const AFTER_VALIDATION = Reads.body | Reads.functions | Reads.memberships
+
 /** First who is calling, then whether she may. */
 export function applyGuard(
   parts: GuardParts,
@@ -26,6 +30,13 @@ export function applyGuard(
   // It refuses nobody, and its event belongs to the hook's own turn.
   if (stage === 'preview' && guard.ignoreInvalid) return
   const found = authenticate(parts, request, guard)
+  if (guard.fields.length > 0 && stage !== 'preview') {
+    return andThen(found, (caller) =>
+      andThen(authorize(parts, request, caller, guard.tree, stage), () =>
+        applyFields(parts, request, caller, guard, stage)
+      )
+    )
+  }
   if (found instanceof Promise) return found.then((late) => authorize(parts, request, late, guard.tree, stage))
   return authorize(parts, request, found, guard.tree, stage)
 }
@@ -46,7 +57,10 @@ export function applyGuards(
 export function applyPending(parts: GuardParts, request: FastifyRequest): MaybePromise<void> {
   const { pending } = stateOf(request)
   for (let next = pending?.shift(); next !== undefined; next = pending?.shift()) {
-    const applied = applyRule(parts, next.tree, factsFor(request, next.authentication, next.tree))
+    const applied =
+      typeof next === 'function'
+        ? next()
+        : applyRule(parts, next.tree, factsFor(request, next.authentication, next.tree))
     if (applied) return applied.then(() => applyPending(parts, request))
   }
 }
@@ -71,7 +85,7 @@ function authorize(
   const facts = factsFor(request, authentication, tree)
   if (stage === 'final') return applyRule(parts, tree, facts)
   // Callbacks and rows are put off until the body is there, so this never waits.
-  if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | Reads.body | Reads.functions
+  if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | AFTER_VALIDATION
   const verdict = decide(tree, facts)
   // Undecided refuses, unless a leaf was put off.
   const mayStillPass = verdict === 'pass' || (verdict === 'undecided' && facts.isDeferred)
@@ -81,6 +95,27 @@ function authorize(
   const state = stateOf(request)
   if (state.pending === undefined) state.pending = [{ tree, authentication }]
   else state.pending.push({ tree, authentication })
+}
+
+/** The answer's fields are picked by a hook of the route. The body's are checked here, after the rule. */
+function applyFields(
+  parts: GuardParts,
+  request: FastifyRequest,
+  caller: Authentication | null,
+  guard: CompiledGuard,
+  stage: Stage
+): MaybePromise<void> {
+  if (!parts.policies.policyOf(request).guardsWithFields.includes(guard)) {
+    throw configError('A protect() hook with fields must be given to the route or its scope as it is, not wrapped')
+  }
+  const written = guard.fields.filter(({ write }) => write.length > 0)
+  if (written.length === 0) return
+  const check = async (): Promise<void> => {
+    for (const fields of written) await checkWrites(parts, request, caller, fields)
+  }
+  if (stage === 'final') return check()
+  const state = stateOf(request)
+  state.pending = [...(state.pending ?? []), check]
 }
 
 function factsFor(request: FastifyRequest, authentication: Authentication, tree: Tree): Facts {

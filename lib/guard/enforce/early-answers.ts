@@ -2,7 +2,7 @@ import { Stream } from 'node:stream'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { originalNameOf } from '../../fastify-internals/hook-names.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
-import { addFirstOnSend, addLastHook, hooksOf } from '../../fastify-internals/late-changes.js'
+import { addFirstHook, addLastHook, hooksOf } from '../../fastify-internals/late-changes.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { stateOf } from '../request-state.js'
@@ -26,7 +26,7 @@ export function guardEarlyAnswers(route: KeptRoute, guards: readonly CompiledGua
     state.isCleared = true
     if (!state.isAnsweredEarly) done()
   })
-  addFirstOnSend(route, (request, reply, payload, done) => {
+  addFirstHook(route, 'onSend', (request, reply, payload, done) => {
     const state = stateOf(request)
     if (state.isCleared || !givesContent(request, reply)) return done()
     state.isAnsweredEarly = true
@@ -35,18 +35,23 @@ export function guardEarlyAnswers(route: KeptRoute, guards: readonly CompiledGua
       request,
       (error) => {
         if (error === undefined) return done()
-        for (const name of Object.keys(reply.getHeaders())) if (!FOR_ANY_ANSWER.test(name)) reply.removeHeader(name)
-        if (payload instanceof Stream && 'destroy' in payload) (payload.destroy as () => void)()
+        discardPayload(reply, payload)
         done(error)
       }
     )
   })
 }
 
+/** Drops an answer that an error is about to replace, with the headers that speak of it. */
+export function discardPayload(reply: FastifyReply, payload: unknown): void {
+  for (const name of Object.keys(reply.getHeaders())) if (!FOR_ANY_ANSWER.test(name)) reply.removeHeader(name)
+  if (payload instanceof Stream && 'destroy' in payload) (payload.destroy as () => void)()
+}
+
 function hasHookBeforeGuards(route: KeptRoute, guards: readonly CompiledGuard[]): boolean {
   if (guards.length === 0) return false
   const names = hooksOf(route, 'onRequest', 'preParsing', 'preValidation', 'preHandler').map(originalNameOf)
-  const readsRequest = guards.some(({ tree }) => (tree?.reads ?? 0) !== 0)
+  const readsRequest = guards.some(({ tree, fields }) => (tree?.reads ?? 0) !== 0 || fields.length > 0)
   const last = names.findLastIndex(
     (name) => /^gatehouse(Begin|Protect)/.test(name) || (readsRequest && name === 'gatehouseFinish')
   )

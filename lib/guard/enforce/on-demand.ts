@@ -3,11 +3,15 @@ import { configError, GatehouseError } from '../../common/errors.js'
 import { readRequest } from '../../common/request.js'
 import { decide } from '../../rules/decide.js'
 import { createFacts } from '../../rules/facts.js'
+import type { Filter, FilterLeaf } from '../../rules/filter.js'
+import { reduce } from '../../rules/lists/reduce.js'
+import { assertTranslatable, translate } from '../../rules/lists/translate.js'
 import { hasBody } from '../../rules/paths/read.js'
+import type { ResourceDefinition } from '../../rules/rows.js'
 import { Reads } from '../../rules/tree.js'
 import type { Token } from '../../tokens/index.js'
 import { type CompiledGuard, compileGuard } from '../guard.js'
-import type { GuardParts } from '../parts.js'
+import { type GuardParts, partsOf } from '../parts.js'
 import { type Authentication, firstAuthentication, stateOf } from '../request-state.js'
 import { applyRule } from './apply.js'
 import { authenticateAnew } from './authenticate.js'
@@ -40,11 +44,36 @@ export async function enforce(parts: GuardParts, given: unknown, guards: readonl
       await applyRule(parts, guard.tree, createFacts(found.credential, request, stateOf(request).rows))
     return found.credential.token
   } catch (error) {
-    // A resolver's error never reaches the route's `onError`.
-    if (error instanceof GatehouseError) completeChallenge(error, parts.settings)
-    reportRefusal(parts.tokens, error, request)
-    throw error
+    throw reported(parts, request, error)
   }
+}
+
+/** A resource's `filter` */
+export async function filter(resource: ResourceDefinition, given: unknown, rules: readonly unknown[]): Promise<Filter> {
+  const caller = `${resource.name}.filter()`
+  const parts = partsOf(readRequest(given, caller), caller)
+  const [request, guard] = prepare(parts, given, rules, caller)
+  // `isOwner && rule` would list every row just when its condition fails.
+  if (guard === null || guard.optional) throw configError(`${caller} needs a rule, not a guard that anyone passes`)
+  const { tree } = guard
+  if (tree !== null) assertTranslatable(tree, resource)
+  try {
+    const { credential } = (await authenticateAnew({ parts, request, guard, asker: 'enforce' })) as Authentication
+    if (tree === null) return true
+    const facts = createFacts(credential, request, stateOf(request).rows)
+    return await parts.loaderBans.during(facts.rows, resource, 'filter', [tree], () =>
+      reduce<FilterLeaf>(tree, resource, facts, translate)
+    )
+  } catch (error) {
+    throw reported(parts, request, error)
+  }
+}
+
+/** A resolver's error never reaches the route's `onError`. */
+function reported({ settings, tokens }: GuardParts, request: FastifyRequest, error: unknown): unknown {
+  if (error instanceof GatehouseError) completeChallenge(error, settings)
+  reportRefusal(tokens, error, request)
+  return error
 }
 
 function prepare(
@@ -56,6 +85,8 @@ function prepare(
   const request = readRequest(given, caller)
   // Several must all pass, as in `protect`. Dropping the second would let people in.
   const guard = compileGuard(guards.length > 1 ? guards : guards[0], settings, `The guard given to ${caller}`)
+  if (guard?.fields.length)
+    throw configError(`${caller} cannot apply fields. Put them in the route's guard, or call pick()`)
   if (!stateOf(request).rows.isValidated && guard?.tree) {
     const changeable = policies.policyOf(request).schemaParts | (hasBody(request) ? Reads.body : 0)
     // A "yes" for the value 007 would be none for the 7 that the handler gets.

@@ -14,6 +14,8 @@ export interface RoutePolicy {
   /** Of its `protect` hooks. One on `preValidation` is in both lists. */
   guardsBeforeValidation: readonly CompiledGuard[]
   guardsAfterParsing: readonly CompiledGuard[]
+  /** Those whose field rules the route has hooks for. */
+  guardsWithFields: readonly CompiledGuard[]
   /** The parts of the request that have a schema, as `Reads`. */
   readonly schemaParts: number
   /** Whether the query's schema might refuse a token that a guard looks for there. */
@@ -41,6 +43,7 @@ export class RoutePolicies {
         guard: this.guardFor(config),
         guardsBeforeValidation: [],
         guardsAfterParsing: [],
+        guardsWithFields: [],
         schemaParts: partsWithSchema(schema),
         hidesQueryToken: false,
         isAlwaysPublic: kAlwaysPublic in config

@@ -11,9 +11,15 @@ import type { RoutePolicy } from './policies.js'
 
 /**
  * Logs why `tree` refused, and throws the 403 or 404 unless the policy is only being tried.
- * `start` is the rows' `uses` from before the decision.
+ * `start` is the rows' `uses` from before the decision. `field` is given where the tree is for writing it.
  */
-export function denyAccess({ settings, policies, tokens }: GuardParts, tree: Tree, facts: Facts, start: number): void {
+export function denyAccess(
+  { settings, policies, tokens }: GuardParts,
+  tree: Tree,
+  facts: Facts,
+  start: number,
+  field?: string
+): void {
   const { request, rows } = facts
   const { reportOnly, explain } = settings
   const absent = rows.findMissingOrHidden(start)
@@ -24,7 +30,7 @@ export function denyAccess({ settings, policies, tokens }: GuardParts, tree: Tre
   }
   if (reportOnly && wasReported(tree, facts)) return
   const failures = findFailures(tree, facts)
-  const reasons = listReasons(failures)
+  const reasons = listReasons(failures).map((reason) => (field === undefined ? reason : `to write ${field}, ${reason}`))
   const code = absent === undefined ? 'GATEHOUSE_FORBIDDEN' : 'GATEHOUSE_NOT_FOUND'
   const subject = firstAuthentication(request)?.credential.owner ?? null
   tokens.events.emit('access.refused', subject, { code, reasons: [...reasons], reportOnly }, request)
@@ -36,9 +42,10 @@ export function denyAccess({ settings, policies, tokens }: GuardParts, tree: Tre
   if (absent !== undefined) throw rows.notFound(absent.name)
   const lacksScope = failures.some(asksForScope)
   const named = lacksScope && explain ? neededScopes([...treesOf(policies.policyOf(request)), tree], facts) : []
+  const message = `You are not allowed to ${field === undefined ? 'do this' : `write ${field}`}`
   throw new GatehouseError(
     'GATEHOUSE_FORBIDDEN',
-    explain ? `You are not allowed to do this. Not met: ${reasons.join('; ')}` : 'You are not allowed to do this',
+    explain ? `${message}. Not met: ${reasons.join('; ')}` : message,
     // RFC 6750 section 3.1
     { reasons, headers: lacksScope ? challengeHeaders({ error: 'insufficient_scope', scope: named.join(' ') }) : {} }
   )

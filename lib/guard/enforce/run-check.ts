@@ -29,7 +29,7 @@ export function runCheck(check: Check, request: FastifyRequest, done: Done): voi
 }
 
 // `done(undefined)` would let the request through.
-function toError(thrown: unknown): Error {
+export function toError(thrown: unknown): Error {
   return typeof thrown === 'object' && thrown !== null
     ? (thrown as Error)
     : configError('A function in the guard threw something that is not an Error', thrown)

@@ -1,3 +1,5 @@
+import { cached } from '../../common/cached.js'
+import { formatPointer } from '../../common/pointer.js'
 import { describe, scopeAlternatives } from '../../rules/describe.js'
 import { group, leaf, listPaths } from '../../rules/tree.js'
 import type { CompiledGuard } from '../guard.js'
@@ -14,7 +16,12 @@ export interface GuardDescription {
   readonly scopes: readonly (readonly string[])[]
   /** The names of the resources that its rules load. */
   readonly resources: readonly string[]
+  /** Undefined where it has no field rules. */
+  readonly fields: FieldWords | undefined
 }
+
+/** Who may read and write each field, in words, by its pointer into the answer. */
+export type FieldWords = Record<string, { read?: string; write?: string }>
 
 const REFRESH_TOKEN = leaf({ kind: 'callback', name: 'refresh token', test: (token) => token.type === 'refresh' })
 
@@ -27,11 +34,40 @@ export function describeGuards(guards: readonly CompiledGuard[]): GuardDescripti
     ...(tokenType === 'refresh' && !optional ? [REFRESH_TOKEN] : []),
     ...(tree === null ? [] : [tree])
   ])
+  const fields = describeFields(guards)
   if (trees.length === 0) {
     const words = `${isOptional ? 'optional ' : ''}${tokenType === 'refresh' ? 'refresh ' : ''}token`
-    return { words, isOptional, lookup, scopes: [[]], resources: [] }
+    return { words, isOptional, lookup, scopes: [[]], resources: [], fields }
   }
   const tree = group('allOf', [...new Set(trees)])
   const names = listPaths(tree).flatMap(({ path }) => (path.source === 'resource' ? path.resource.name : []))
-  return { words: describe(tree), isOptional, lookup, scopes: scopeAlternatives(tree), resources: [...new Set(names)] }
+  return {
+    words: describe(tree),
+    isOptional,
+    lookup,
+    scopes: scopeAlternatives(tree),
+    resources: [...new Set(names)],
+    fields
+  }
+}
+
+function describeFields(guards: readonly CompiledGuard[]): FieldWords | undefined {
+  const words = new Map<string, FieldWords[string]>()
+  for (const fields of new Set(guards.flatMap((guard) => guard.fields))) {
+    for (const use of ['read', 'write'] as const) {
+      for (const { pointer, tree } of fields[use]) {
+        const uses = cached(words, formatPointer([...fields.at, ...pointer]), () => ({}))
+        const own = tree === null ? 'token' : describe(tree)
+        uses[use] = uses[use] === undefined ? own : `(${uses[use]}) and (${own})`
+      }
+    }
+  }
+  return words.size === 0 ? undefined : Object.fromEntries(words)
+}
+
+/** `read salary`, `role manager` */
+export function listFieldRules(fields: FieldWords = {}): [what: string, words: string][] {
+  return Object.entries(fields).flatMap(([name, uses]) =>
+    Object.entries(uses).map(([use, words]): [string, string] => [`${use} ${name}`, words])
+  )
 }

@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifySchema, RouteOptions } from 'fastify'
 import { isRecord } from '../../common/options.js'
 import { type ApiDocument, editApiDocument } from '../../fastify-internals/swagger-document.js'
 import { addressOf, type Catalog, toTexts } from './catalog.js'
-import { describeGuards, type GuardDescription } from './description.js'
+import { describeGuards, type GuardDescription, listFieldRules } from './description.js'
 import { ensureScheme } from './security-schemes.js'
 
 type Operation = Record<string, unknown>
@@ -63,7 +63,8 @@ function describeOperation(document: ApiDocument, operation: Operation, guard: G
     // An empty list would say that the operation is public.
     if (security.length > 0) operation.security = security
   }
-  operation.description = [operation.description, `Guard: \`${words}\``].filter(Boolean).join('\n\n')
+  const fields = listFieldRules(guard.fields).map(([what, rule]) => `- To ${what}: \`${rule}\``)
+  operation.description = [operation.description, `Guard: \`${words}\``, fields.join('\n')].filter(Boolean).join('\n\n')
   operation.responses = {
     401: describeRefusal(document, 'The token is missing, invalid, expired or revoked'),
     403: describeRefusal(document, 'The request is not allowed'),

@@ -1,7 +1,7 @@
 import { definedOnly } from '../../common/options.js'
 import type { Access, AccessOf } from './access.js'
 import { addressOf, type CatalogEntry } from './catalog.js'
-import { describeGuards } from './description.js'
+import { describeGuards, type FieldWords, listFieldRules } from './description.js'
 
 /** One line of the route report. */
 export interface RouteReport {
@@ -11,6 +11,8 @@ export interface RouteReport {
   guard: string
   /** Only on a route that has some, such as a version or a host. */
   constraints?: Readonly<Record<string, string>>
+  /** Only on a route with field rules: who may read and write each field, in words. */
+  fields?: FieldWords
   /** Only with `callers`: her access, by each caller's name. */
   access?: Record<string, Access>
 }
@@ -19,8 +21,8 @@ export interface RouteReport {
 export function reportRoutes(entries: readonly CatalogEntry[], accessOf: AccessOf | undefined): RouteReport[] {
   const keyOf = (line: RouteReport): string => `${line.method} ${addressOf(line)} ${line.guard}`
   const lines = entries.map(({ method, url, constraints, guards }): RouteReport => {
-    const guard = describeGuards(guards)?.words ?? 'public'
-    return definedOnly({ method, url, guard, constraints, access: accessOf?.(guards) })
+    const { words: guard = 'public', fields } = describeGuards(guards) ?? {}
+    return definedOnly({ method, url, guard, constraints, fields, access: accessOf?.(guards) })
   })
   const distinct = new Map(lines.map((line) => [keyOf(line), line]))
   // Fastify names a prefix's root without the slash for GET, and once more with it for HEAD.
@@ -43,11 +45,9 @@ export function formatRoutes(routes: readonly RouteReport[]): string {
   const heading = ['METHOD', 'URL', ...callers, 'GUARD']
   const rows = [
     heading,
-    ...routes.map((line) => [
-      line.method,
-      addressOf(line),
-      ...callers.map((name) => line.access?.[name] ?? ''),
-      line.guard
+    ...routes.flatMap((line) => [
+      [line.method, addressOf(line), ...callers.map((name) => line.access?.[name] ?? ''), line.guard],
+      ...listFieldRules(line.fields).map(([what, words]) => ['', '', ...callers.map(() => ''), `to ${what}: ${words}`])
     ])
   ]
   // The last column is not padded.

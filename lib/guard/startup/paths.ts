@@ -3,7 +3,7 @@ import { configError } from '../../common/errors.js'
 import type { Pointer } from '../../common/pointer.js'
 import type { KeptRoute, RouteConfig } from '../../fastify-internals/kept-routes.js'
 import type { Path, RequestPart } from '../../rules/paths/path.js'
-import { listPaths } from '../../rules/tree.js'
+import { listPaths, type Tree } from '../../rules/tree.js'
 import { nameRoute, schemaOf } from '../enforce/policies.js'
 import type { CompiledGuard } from '../guard.js'
 
@@ -38,7 +38,11 @@ export class PathCheck {
     if (config.url === undefined) return
     const own = 'guard' in config && config.guard !== false ? guards[0] : undefined
     for (const guard of guards) {
-      for (const { path, isNegated } of guard.tree === null ? [] : listPaths(guard.tree)) {
+      // Field rules serve several routes, so a path that one of them lacks is a mistake only where it opens a field.
+      const ofFields = listFieldTrees(guard, config)
+        .flatMap(listPaths)
+        .filter(({ isNegated }) => isNegated)
+      for (const { path, isNegated } of [...(guard.tree === null ? [] : listPaths(guard.tree)), ...ofFields]) {
         if (guard !== own) {
           if (isNegated) this.#noteShared(route, path, guard)
           continue
@@ -87,6 +91,11 @@ export class PathCheck {
     const hint = words.startsWith('param:') ? '. "param:" is the query; the URL\'s parameters are "params:"' : ''
     return `The guard of ${nameRoute(route.config)} reads "${words}", but ${cause}${hint}`
   }
+}
+
+function listFieldTrees({ fields }: CompiledGuard, { method }: RouteConfig): Tree[] {
+  const hasBody = [method].flat().some((name) => name !== 'GET' && name !== 'HEAD')
+  return fields.flatMap(({ read, write }) => (hasBody ? [...read, ...write] : read)).flatMap(({ tree }) => tree ?? [])
 }
 
 /** The names in a route's pattern, where `::` is a colon and a name ends at `/`, `-`, `.`, `(` or `?`. */

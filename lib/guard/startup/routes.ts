@@ -5,9 +5,9 @@ import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Catalog, toEntries } from '../report/catalog.js'
-import { type CanHold, PathCheck } from './paths.js'
+import { PathCheck } from './paths.js'
 import { assertUnguardedOutside, assertWellPlaced } from './placement.js'
-import { wireRoute } from './wiring.js'
+import { type SchemaQuestions, wireRoute } from './wiring.js'
 
 /** Meets each route twice: it is checked when it is declared, and checked again and wired when the app is ready. */
 export function prepareRoutes(
@@ -15,10 +15,10 @@ export function prepareRoutes(
   parts: GuardParts,
   hooks: ProtectHooks,
   catalog: Catalog,
-  canHold: CanHold
+  schemas: SchemaQuestions
 ): void {
   const { policies } = parts
-  const paths = new PathCheck(canHold)
+  const paths = new PathCheck(schemas.canHold)
 
   /** Throws from the declaration itself, so that the error's stack shows the route. */
   function declare(options: Readonly<Record<string, unknown>>, config: RouteConfig): CompiledGuard[] {
@@ -35,7 +35,7 @@ export function prepareRoutes(
       return route.server.hasDecorator('guard') ? null : []
     }
     assertWellPlaced(route, route.config, hooks)
-    const guards = wireRoute(route, parts, hooks, canHold)
+    const guards = wireRoute(route, parts, hooks, schemas)
     paths.check(route, guards)
     return guards
   }

@@ -3,6 +3,7 @@ import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { guardEarlyAnswers } from '../enforce/early-answers.js'
 import { schemaOf } from '../enforce/policies.js'
 import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
+import { type NeedsField, wireFields } from '../fields/wiring.js'
 import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { QUERY_PARAMETER } from '../transport/locations.js'
@@ -10,8 +11,19 @@ import { redactQueryToken } from '../transport/redaction.js'
 import { keepFromSharedCaches } from '../transport/shared-caches.js'
 import type { CanHold } from './paths.js'
 
+/** What guards ask of schemas, which they know nothing of. */
+export interface SchemaQuestions {
+  readonly canHold: CanHold
+  readonly needsField: NeedsField
+}
+
 /** Completes the policy of a ready route, and adds the hooks that only some routes need. Gives all its guards. */
-export function wireRoute(route: KeptRoute, parts: GuardParts, hooks: ProtectHooks, canHold: CanHold): CompiledGuard[] {
+export function wireRoute(
+  route: KeptRoute,
+  parts: GuardParts,
+  hooks: ProtectHooks,
+  { canHold, needsField }: SchemaQuestions
+): CompiledGuard[] {
   const { policies, settings } = parts
   if (settings.locationsInUse.has('query')) redactQueryToken(route)
   const policy = policies.policyFor(route.config, route.schema)
@@ -21,6 +33,8 @@ export function wireRoute(route: KeptRoute, parts: GuardParts, hooks: ProtectHoo
   policy.guardsAfterParsing = hooks.guardsAmong(route, ['preValidation', 'preHandler'])
   policy.hidesQueryToken =
     [settings, ...guards].some(({ lookup }) => lookup.from.includes('query')) && mayRefuseQueryToken(route, canHold)
+  policy.guardsWithFields = [...new Set(guards)].filter(({ fields }) => fields.length > 0)
+  wireFields(route, policy.guardsWithFields, parts, needsField)
   guardEarlyAnswers(route, guards, parts)
   keepFromSharedCaches(route, settings)
   return guards

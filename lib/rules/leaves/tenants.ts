@@ -1,44 +1,34 @@
 import { isRecord } from '../../common/options.js'
-import { type Verdict, verdictOf } from '../../common/verdict.js'
 import { piecesOf } from '../../tokens/index.js'
-import { type CallerFacts, type Facts, UNREAD } from '../facts.js'
-import type { Path } from '../paths/path.js'
-import { readClaim, readPath } from '../paths/read.js'
+import { type CallerFacts, UNREAD } from '../facts.js'
+import { readClaim } from '../paths/read.js'
 import { mayBeOneId, toText } from '../paths/text.js'
-import type { LeafOf } from '../tree.js'
 
 /** Null for no membership. */
 export type TenantRoles = readonly string[] | null | typeof UNREAD
 
-export function testMember({ tenant }: LeafOf<'member'>, facts: Facts): Verdict {
-  const roles = readTenantRoles(facts, tenant)
-  return roles === UNREAD ? 'undecided' : verdictOf(roles !== null)
-}
-
-/** The token's roles in the tenant that `tenant` names. */
-export function readTenantRoles(facts: Facts, tenant: Path): TenantRoles {
-  const given = readPath(tenant, facts)
+/** The roles that `tenants`, in the form of the claim, gives in the tenant `given`. */
+export function rolesIn(tenants: unknown, given: unknown): TenantRoles {
   const id = toText(given)
-  const tenants = readTenants(facts.caller)
   if (id === null || tenants === undefined || tenants === null) return null
   if (id === UNREAD || !isRecord(tenants)) return UNREAD
   if (Object.hasOwn(tenants, id)) return toRoles(tenants[id])
   return Object.keys(tenants).some((key) => mayBeOneId(given, key)) ? UNREAD : null
 }
 
-/** The caller's roles in each tenant of which she surely is a member. */
+/** The caller's roles in each tenant of which her token surely makes her a member. */
 export function listMemberships(caller: CallerFacts): (readonly string[])[] {
-  const tenants = readTenants(caller)
+  const tenants = readTenantClaim(caller)
   return (isRecord(tenants) ? Object.values(tenants).map(toRoles) : []).filter(Array.isArray) as string[][]
 }
 
-function readTenants({ claims, layout }: CallerFacts): unknown {
+export function readTenantClaim({ claims, layout }: CallerFacts): unknown {
   const claim = readClaim(claims, layout.tenants)
   return layout.hasTenantRoles ? claim : withoutRoles(claim)
 }
 
 /** Memberships with no role, from one id, a list of ids, or an object with the ids as its keys. */
-function withoutRoles(claim: unknown): unknown {
+export function withoutRoles(claim: unknown): unknown {
   // 'acme,beta' may be a list, which `noneOf` must not take for "not in acme".
   const ids = typeof claim === 'string' && piecesOf(claim).every((piece) => piece === claim) ? [claim] : claim
   if (isRecord(ids)) return Object.fromEntries(Object.entries(ids).map(([id, detail]) => [id, detail ? [] : null]))

@@ -2,11 +2,11 @@ import { matchClaims } from '../../common/claim-matcher.js'
 import { isThenable } from '../../common/promises.js'
 import { type Verdict, verdictOf } from '../../common/verdict.js'
 import { toMilliseconds, unixSeconds } from '../../tokens/index.js'
-import { callOnce, type Facts } from '../facts.js'
+import { callOnce, type Facts, UNREAD } from '../facts.js'
 import { readPath } from '../paths/read.js'
 import type { Leaf } from '../tree.js'
-import { testGrant, testTemplate } from './grants.js'
-import { testMember } from './tenants.js'
+import { testGrant } from './grants.js'
+import { testBound, testOneOf } from './has.js'
 import { testEqual, testIncludes } from './values.js'
 
 // An `auth_time` further ahead than any clock drifts, one in milliseconds say, would be fresh for good.
@@ -16,13 +16,15 @@ const CLOCK_DRIFT_SECONDS = 60
 export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
   switch (leaf.kind) {
     case 'grant':
+    case 'template':
+    case 'member':
       return testGrant(leaf, facts)
     case 'equal':
       return testEqual(leaf, facts)
-    case 'template':
-      return testTemplate(leaf, facts)
-    case 'member':
-      return testMember(leaf, facts)
+    case 'oneOf':
+      return testOneOf(leaf, facts)
+    case 'bound':
+      return testBound(leaf, facts)
     case 'includes':
       return testIncludes(leaf, facts)
     case 'claims':
@@ -34,8 +36,9 @@ export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
       return askOnce(facts, test, () => test(facts.caller.token, facts.request))
     }
     case 'rowTest': {
-      const { test, row, rule } = leaf
-      return askOnce(facts, rule, () => test(readPath(row, facts), facts.caller.token, facts.request))
+      const { test, rule } = leaf
+      const row = readPath(leaf.row, facts)
+      return row === UNREAD ? 'undecided' : askOnce(facts, rule, () => test(row, facts.caller.token, facts.request))
     }
   }
 }

@@ -4,13 +4,13 @@ import { readPath } from '../paths/read.js'
 import { mayBeOneId, toText } from '../paths/text.js'
 import type { LeafOf } from '../tree.js'
 
-export function testEqual({ values }: LeafOf<'equal'>, facts: Facts): Verdict {
+export function testEqual({ values }: LeafOf<'equal'>, facts: Facts, read = readPath): Verdict {
   let first: unknown
   let firstText: string | undefined
   let isUnclear = false
   let isEqual = true
   for (const path of values) {
-    const value = readPath(path, facts)
+    const value = read(path, facts)
     const text = toText(value)
     if (text === null) return 'fail'
     if (text === UNREAD) isUnclear = true

@@ -1,5 +1,6 @@
 import { configError } from '../../common/errors.js'
-import { type Pointer, parsePointer } from '../../common/pointer.js'
+import { formatPointer, type Pointer, parsePointer } from '../../common/pointer.js'
+import type { FieldType } from '../field-types.js'
 import type { ResourceDefinition } from '../rows.js'
 import { ResourcePath } from '../rule.js'
 
@@ -9,11 +10,12 @@ export type RequestPart = 'params' | 'query' | 'headers' | 'body'
 export type Path = { readonly words: string; readonly pointer: Pointer } & (
   | { readonly source: 'jwt' }
   | { readonly source: RequestPart; readonly hasFlaskName: boolean }
-  | { readonly source: 'resource'; readonly resource: ResourceDefinition }
+  | { readonly source: 'resource'; readonly resource: ResourceDefinition; readonly type?: FieldType | undefined }
   | { readonly source: 'function'; readonly call: (...args: unknown[]) => unknown }
 )
 
 export type RequestPath = Extract<Path, { source: RequestPart }>
+export type FieldPath = Extract<Path, { source: 'resource' }>
 
 const PARTS_BY_NAME = new Map<string, RequestPart>([
   ['params', 'params'],
@@ -29,11 +31,7 @@ const PARTS_BY_NAME = new Map<string, RequestPart>([
 ])
 
 export function compilePath(path: unknown): Path {
-  if (path instanceof ResourcePath) {
-    const [resource, text] = ResourcePath.unpack(path)
-    const pointer = parsePointer(text, `${resource.name}.at()`)
-    return { source: 'resource', resource, pointer, words: `${resource.name}.${String(text).replace(/^\//, '')}` }
-  }
+  if (path instanceof ResourcePath) return compileField(...ResourcePath.unpack(path), 'at')
   if (Array.isArray(path) && path.length === 2 && typeof path[0] === 'function') {
     const [call, text] = path
     const pointer = parsePointer(text, 'a path with a function')
@@ -49,4 +47,15 @@ export function compilePath(path: unknown): Path {
   }
   const place = { words: path, pointer: parsePointer(path.slice(name.length + 1), `the path "${path}"`) }
   return part === undefined ? { source: 'jwt', ...place } : { source: part, hasFlaskName: name !== part, ...place }
+}
+
+/** `method` is the resource's, to name in an error. */
+export function compileField(resource: ResourceDefinition, text: unknown, method: string): FieldPath {
+  const pointer = parsePointer(text, `${resource.name}.${method}()`)
+  const field = formatPointer(pointer)
+  return { source: 'resource', resource, pointer, type: resource.types.get(field), words: `${resource.name}.${field}` }
+}
+
+export function isFieldOf(path: Path, resource: ResourceDefinition): path is FieldPath {
+  return path.source === 'resource' && path.resource === resource
 }

@@ -3,13 +3,14 @@ import { isRecord } from '../../common/options.js'
 import { type Pointer, readPointer } from '../../common/pointer.js'
 import { refusePromise } from '../../common/promises.js'
 import { callOnce, type Facts, UNREAD } from '../facts.js'
-import type { Path, RequestPath } from './path.js'
+import { readAs } from '../field-types.js'
+import type { FieldPath, Path, RequestPath } from './path.js'
 
 // Fastify validates in this order, and stops at the first part that fails.
 const VALIDATION_ORDER = ['params', 'body', 'querystring', 'headers']
 
 /** The validator of an `s` schema says which of its fields have another name on the wire. */
-type Validator = { renames?(pointer: Pointer): boolean } | undefined
+type Validator = { renames?(pointer: Pointer): boolean; wireKeys?(name: string): string[] } | undefined
 
 /** The value at `path`: undefined or null where there is none, and UNREAD where there may be one out of reach. */
 export function readPath(path: Path, facts: Facts): unknown {
@@ -21,7 +22,7 @@ export function readPath(path: Path, facts: Facts): unknown {
       if (pointer.length === 1 && pointer[0] === 'sub') return caller.subject ?? caller.claims.sub
       return readClaim(caller.claims, pointer)
     case 'resource':
-      return readField(facts.rows.find(path.resource) ?? UNREAD, pointer)
+      return path.type === undefined ? readRow(path, facts) : readAs(path.type, readRow(path, facts))
     case 'function': {
       const { call } = path
       const root = callOnce(facts, call, () => refusePromise(call(request, caller.token), "A path's function"))
@@ -30,6 +31,17 @@ export function readPath(path: Path, facts: Facts): unknown {
     default:
       return request.validationError && isRawAndRenamed(request, path) ? UNREAD : readRequest(request, path)
   }
+}
+
+function readRow({ resource, pointer }: FieldPath, { rows, standIn }: Facts): unknown {
+  if (standIn?.resource !== resource) return readField(rows.find(resource) ?? UNREAD, pointer)
+  // The query behind an answer may have left a column out, so what such a row lacks is not known to be null.
+  const value = readPointer(standIn.row, pointer, readInheritedOrNull)
+  return value === undefined ? UNREAD : value
+}
+
+function readInheritedOrNull(parent: unknown, key: string): unknown {
+  return parent === null ? null : readInherited(parent, key)
 }
 
 function readRequest(request: FastifyRequest, { source, pointer }: RequestPath): unknown {
@@ -65,10 +77,16 @@ function isRawAndRenamed(request: FastifyRequest, { source, pointer }: RequestPa
   const name = source === 'query' ? 'querystring' : source
   const failed = request.validationError?.validationContext ?? ''
   if (VALIDATION_ORDER.indexOf(name) < VALIDATION_ORDER.indexOf(failed)) return false
-  const found: unknown = request.getValidationFunction(name)
+  return validatorsOf(request, name).some((validator) => validator?.renames?.(pointer))
+}
+
+export function validatorsOf(
+  request: FastifyRequest,
+  part: 'params' | 'querystring' | 'headers' | 'body'
+): Validator[] {
+  const found: unknown = request.getValidationFunction(part)
   // A body may have a validator for each content type.
-  const validators = typeof found === 'function' ? [found] : Object.values(found ?? {})
-  return (validators as Validator[]).some((validator) => validator?.renames?.(pointer))
+  return (typeof found === 'function' ? [found] : Object.values(found ?? {})) as Validator[]
 }
 
 /** The claim at `pointer`. Text or a list where the pointer needs an object is unread, not absent. */

@@ -17,6 +17,8 @@ export interface Validator {
   schema: unknown
   /** Whether the path, in the handler's names, leads through a field that has another name on the wire. */
   renames(pointer: readonly string[]): boolean
+  /** The names on the wire of a field of the value, or of its items. */
+  wireKeys(name: string): string[]
 }
 
 export function toValidator(
@@ -55,7 +57,19 @@ export function toValidator(
   validator.errors = null
   validator.schema = graph.root.schema
   validator.renames = (pointer) => renames(graph, graph.root, pointer, holder)
+  validator.wireKeys = (name) => wireKeys(graph, graph.root, name, 1)
   return askForContext(validator)
+}
+
+function wireKeys(graph: SchemaGraph, located: Located, name: string, lists: number): string[] {
+  return graph
+    .flatten(located, PRODUCERS)
+    .flatMap(({ schema, rules, base }) => [
+      ...fieldsOf(schema).flatMap((field) => (field.name === name ? field.key : [])),
+      ...(lists > 0 ? [rules.items ?? []].flat() : []).flatMap((item) =>
+        wireKeys(graph, { schema: item, base }, name, 0)
+      )
+    ])
 }
 
 function renames(graph: SchemaGraph, located: Located, [name, ...rest]: readonly string[], holder: Holder): boolean {

@@ -46,11 +46,21 @@ export class Reissuer {
   }
 
   /** The same claims again. */
-  unchanged({ token, metadata, began }: Credential): NextClaims {
-    // Another library's login stands for the whole account, unless it names scopes.
-    const adopted: LoginMetadata =
-      token.scopes.length > 0 ? { since: began, fixed: true } : { since: began, derived: [] }
-    return { unsigned: inheritClaims(token), metadata: metadata ?? adopted }
+  unchanged(credential: Credential): NextClaims {
+    return { unsigned: inheritClaims(credential.token), metadata: metadataOf(credential) }
+  }
+
+  /** Whether the token may do no more in tenants than it says itself, whatever its account may. */
+  limitsTenants(credential: Credential): boolean {
+    if (this.#accounts === undefined || !credential.isOwnUser) return false
+    const { claims, layout, loginId, renewableUntil } = credential
+    const metadata = metadataOf(credential)
+    if (!this.#followsAccount({ unsigned: claims, metadata })) return true
+    if (metadata.derived?.length === 0) return false
+    // Only `sign` gives a token that can be neither refreshed nor renewed.
+    if (loginId === null && renewableUntil === null) return true
+    // The app gave `login` these tenants, for the whole login.
+    return readPointer(claims, layout.tenants) !== undefined && !metadata.derived?.includes(layout.tenants[0] ?? '')
   }
 
   /** The claims after the account and `onRefresh` have had their say. Either may refuse by throwing. */
@@ -126,6 +136,11 @@ export class Reissuer {
       metadata: { ...metadata, fixed: true, derived: derivedNames(claims) }
     }
   }
+}
+
+function metadataOf({ metadata, scopes, began }: Credential): LoginMetadata {
+  // Another library's login stands for the whole account, unless it names scopes.
+  return metadata ?? (scopes.length > 0 ? { since: began, fixed: true } : { since: began, derived: [] })
 }
 
 function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextClaims): NextClaims {

@@ -46,6 +46,8 @@ export interface ProviderOptions {
   scopeClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
   roleClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
   tenantClaim?: GrantClaimOption | undefined
+  /** Asks the plugin's `memberships` about its tokens too. Its subjects are not the app's users, so look at `issuer`. */
+  memberships?: boolean | undefined
   /** Values that every token must have, matched as by `hasClaims`. */
   claims?: Readonly<Record<string, unknown>> | undefined
   /** Values that no token may have, each matched as by `hasClaims`. */
@@ -73,7 +75,7 @@ export interface ProviderSettings {
 
 const PROVIDER_OPTIONS = [
   ...['issuer', 'audience', 'jwksUrl', 'jwks', 'allowHttp', 'fetch', 'algorithms'],
-  ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim'],
+  ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim', 'memberships'],
   ...['claims', 'refuseClaims', 'requireScopeOrRole', 'tenants', 'strict']
 ]
 
@@ -95,12 +97,13 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
         )
   const subject =
     options.subjectClaim === undefined ? null : readClaimName(options.subjectClaim, `${name}.subjectClaim`)
+  const asksMemberships = readBoolean(options.memberships, `${name}.memberships`, false)
   return {
     issuer,
     tenants,
     audience: options.audience === false ? null : readNames(options.audience, `${name}.audience`),
     algorithms: algorithms ?? ASYMMETRIC_ALGORITHMS,
-    layout: { ...readLayout(options, `${name}.`, layout), subject },
+    layout: { ...readLayout(options, `${name}.`, layout), subject, asksMemberships },
     claimsChecks: [
       ...readRequiredClaims(options.claims, name),
       ...readRefusedClaims(options.refuseClaims, `${name}.refuseClaims`)

@@ -13,6 +13,8 @@ export class Providers {
   readonly size: number
   /** The issuers that a client can ask for a token: of a multi-tenant provider, those of the tenants that it lists. */
   readonly issuers: readonly string[]
+  /** Whether one of them has `memberships: true`. */
+  readonly asksMemberships: boolean
   readonly #byIssuer = new Map<string, Provider>()
   readonly #multiTenant: ProviderParts[] = []
 
@@ -31,6 +33,7 @@ export class Providers {
       else this.#multiTenant.push(parts)
     }
     this.size = all.length
+    this.asksMemberships = all.some((settings) => settings.layout.asksMemberships)
     this.issuers = [...new Set(all.flatMap(({ issuer, tenants }) => tenants?.issuers ?? issuer))]
   }
 

@@ -19,6 +19,7 @@ const services = (...names) => ['--jobs=1', ...names.map((name) => `test/service
 // Not Movie Night, which is an app with versions of its own.
 const LIBRARY = ['accounts', 'guard', 'schema', 'stores', 'tokens']
 const ON_CLUSTERS = ['healing', 'lost-replies', 'redis-cluster']
+const UNUSED_LIBRARIES = join('test', 'services', 'libraries', 'node_modules')
 const RUNS = [
   [lowest, LIBRARY.map((name) => `test/suites/${name}.js`)],
   [lowest, services(...ON_CLUSTERS, 'logins', 'postgres-store', 'processes', 'redis-store')],
@@ -27,7 +28,7 @@ const RUNS = [
 
 const copy = mkdtempSync(join(tmpdir(), 'gatehouse-lowest-'))
 try {
-  const filter = (path) => !['.git', '.cache'].includes(basename(path))
+  const filter = (path) => !['.git', '.cache'].includes(basename(path)) && path !== UNUSED_LIBRARIES
   cpSync('.', copy, { recursive: true, verbatimSymlinks: true, filter })
   const flags = ['--no-save', '--ignore-scripts', '--legacy-peer-deps', '--no-audit', '--no-fund', '--loglevel=error']
   for (const [packages, args] of RUNS) {

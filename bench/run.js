@@ -5,7 +5,18 @@ import { fileURLToPath } from 'node:url'
 import { parseArgs } from 'node:util'
 import { canPin } from './support/cores.js'
 
-const ALL = ['guards', 'stores', 'schemas', 'schema-costs', 'flood', 'headers', 'scaling', 'memory', 'passwords']
+const ALL = [
+  'guards',
+  'stores',
+  'lists',
+  'schemas',
+  'schema-costs',
+  'flood',
+  'headers',
+  'scaling',
+  'memory',
+  'passwords'
+]
 const { values, positionals } = parseArgs({ options: { quick: { type: 'boolean' } }, allowPositionals: true })
 if (values.quick) process.env.STARTS = '1'
 const names = positionals.length > 0 ? positionals : ALL

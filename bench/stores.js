@@ -1,7 +1,7 @@
 // A guarded route on a shared store, beside a hand-written hook with one look-up. It reads /proc, so it needs Linux.
-import { readFileSync } from 'node:fs'
 import { startPostgres, startRedis } from '../test/support/services.js'
 import { pinDatabase } from './support/cores.js'
+import { cpuTimes } from './support/database-cpu.js'
 import { medianOf, medianRate, printTable, race, ratio } from './support/rounds.js'
 import { keysFor, returningRequests } from './support/workload.js'
 
@@ -16,20 +16,6 @@ const SHARED = [
 ]
 
 const databases = { Redis: await startRedis(), PostgreSQL: await startPostgres() }
-
-/** The CPU time of each of a database's processes, in microseconds. */
-function cpuTimes(database) {
-  const times = new Map()
-  for (const pid of database?.pids() ?? []) {
-    try {
-      times.set(pid, Number.parseInt(readFileSync(`/proc/${pid}/schedstat`, 'utf8'), 10) / 1000)
-    } catch (error) {
-      // It has just ended.
-      if (error.code !== 'ENOENT' && error.code !== 'ESRCH') throw error
-    }
-  }
-  return times
-}
 
 async function measure(contender, requests) {
   const database = databases[contender.name.split(',')[0]]

@@ -46,12 +46,18 @@ t.test('PostgreSQL selects the rows that match', async (t) => {
       (4, upper('{${UUID}}'), NULL, 8, NULL, NULL, NULL, '{}', NULL),
       (5, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)`)
   const { rows } = await db.query('SELECT * FROM things ORDER BY id')
-  const groups = ['and', 'or'].map((op) => ({ op, filters: [isNull('name'), { field: 'count', op: 'null', type: 'integer' }] }))
+  const groups = ['and', 'or'].map((op) => ({
+    op,
+    filters: [isNull('name'), { field: 'count', op: 'null', type: 'integer' }]
+  }))
   for (const filter of each(t, [true, false, ...groups, ...LEAVES])) {
     const { text, values } = toSql(filter, { firstParameter: 2 })
     const selected = await db.query(`SELECT id FROM things WHERE id <> $1 AND ${text} ORDER BY id`, [0, ...values])
     const wanted = rows.filter((row) => matches(filter, row))
-    t.same(selected.rows, wanted.map(({ id }) => ({ id })))
+    t.same(
+      selected.rows,
+      wanted.map(({ id }) => ({ id }))
+    )
   }
 })
 
@@ -81,7 +87,12 @@ t.test('names are quoted', async (t) => {
 t.test('a function for a join table gets a placeholder, which it may use twice', async (t) => {
   const columns = { tags: (value) => `a = ${value} OR b = ${value}` }
   t.same(toSql(tagged, { columns }), { text: '(((a = $1::text OR b = $2::text)))', values: ['red', 'red'] })
-  t.same(toSql({ ...tagged, op: 'excludes', values: ['7.0'] }, { columns, dialect: 'sqlite' }).values, ['7.0', '7.0', '7', '7'])
+  t.same(toSql({ ...tagged, op: 'excludes', values: ['7.0'] }, { columns, dialect: 'sqlite' }).values, [
+    '7.0',
+    '7.0',
+    '7',
+    '7'
+  ])
 })
 
 t.test('Kysely compiles the same SQL', async (t) => {
@@ -89,7 +100,10 @@ t.test('Kysely compiles the same SQL', async (t) => {
   const filter = { op: 'and', filters: [...LEAVES, isNull('project/orgId')] }
   const { text, values } = toSql(filter, { columns: { tags: (value) => `tag = ${value}` } })
   for (const tags of [(value) => `tag = ${value}`, (value) => sql`tag = ${value}`]) {
-    const compiled = db.deleteFrom('things').where(toKysely(filter, { columns: { tags } })).compile()
+    const compiled = db
+      .deleteFrom('things')
+      .where(toKysely(filter, { columns: { tags } }))
+      .compile()
     t.same([compiled.sql, compiled.parameters], [`delete from "things" where ${text}`, values])
   }
 })
@@ -105,9 +119,17 @@ t.test('a mistake is an error, not a wider condition', async (t) => {
       [true, { firstParameter: 0 }, /firstParameter/],
       [true, { firstParameter: '2' }, /firstParameter/],
       [true, { columns: new Map() }, /columns .* must be an object/],
-      ...[undefined, 7, '', 'd.', 'why?', 'a\0'].map((id) => [isNull('id'), { columns: { id } }, /column of id must be/]),
+      ...[undefined, 7, '', 'd.', 'why?', 'a\0'].map((id) => [
+        isNull('id'),
+        { columns: { id } },
+        /column of id must be/
+      ]),
       [isNull('id'), { columns: { id: (value) => `id = ${value}` } }, /not a list/],
-      ...['true', undefined, sql`true`].map((result) => [tagged, { columns: { tags: () => result } }, /uses its argument/])
+      ...['true', undefined, sql`true`].map((result) => [
+        tagged,
+        { columns: { tags: () => result } },
+        /uses its argument/
+      ])
     ])) {
       t.throws(() => adapter(filter, options), { code: /CONFIG/, message })
     }

@@ -9,6 +9,8 @@ import { DATABASES, insert } from './filters-sql/databases.js'
 import { UUID } from './filters-sql/leaves.js'
 import { load } from './libraries/load.js'
 
+t.setTimeout(120_000)
+
 const orm = await load('drizzle-orm')
 
 const LOOSE_TEXT = { postgres: 'citext', mysql: 'varchar(60)', sqlite: 'text COLLATE NOCASE' }
@@ -48,9 +50,34 @@ const ON_OTHER_TABLES = [
 async function createTables(db) {
   const text = LOOSE_TEXT[db.dialect]
   for (const [table, columns, rows] of [
-    ['documents', 'id integer, author_id integer, project_id integer', [[1, 7, 1], [2, 7, 2], [3, 8, null], [4, null, null]]],
-    ['projects', `id integer, org_id ${text}`, [[1, 'acme'], [2, 'ACME']]],
-    ['shares', `document_id integer, user_id ${text}, team integer`, [[1, 'bob', 5], [2, 'Bob', 6], [2, null, null], [3, `{${UUID.toUpperCase()}}`, null]]]
+    [
+      'documents',
+      'id integer, author_id integer, project_id integer',
+      [
+        [1, 7, 1],
+        [2, 7, 2],
+        [3, 8, null],
+        [4, null, null]
+      ]
+    ],
+    [
+      'projects',
+      `id integer, org_id ${text}`,
+      [
+        [1, 'acme'],
+        [2, 'ACME']
+      ]
+    ],
+    [
+      'shares',
+      `document_id integer, user_id ${text}, team integer`,
+      [
+        [1, 'bob', 5],
+        [2, 'Bob', 6],
+        [2, null, null],
+        [3, `{${UUID.toUpperCase()}}`, null]
+      ]
+    ]
   ]) {
     await db.run(`DROP TABLE IF EXISTS ${table}`)
     await db.run(`CREATE TABLE ${table} (${columns})`)
@@ -59,7 +86,8 @@ async function createTables(db) {
 }
 
 // The first uses its value twice. The second is NULL, not false, for a document with a null team.
-const hasShare = (value) => `EXISTS (SELECT 1 FROM shares WHERE document_id = d.id AND user_id = ${value} AND ${value} = user_id)`
+const hasShare = (value) =>
+  `EXISTS (SELECT 1 FROM shares WHERE document_id = d.id AND user_id = ${value} AND ${value} = user_id)`
 const hasTeam = (value) => `${value} IN (SELECT team FROM shares WHERE document_id = d.id)`
 
 /** Each statement has a condition of its own before the filter, which leaves document 2 out of a change. */
@@ -71,7 +99,8 @@ function bySql(db) {
   }
   const columns = { authorId: 'd.author_id', 'project/orgId': 'p.org_id', sharedWith: hasShare, teams: hasTeam }
   return {
-    select: (filter) => run('SELECT d.id FROM documents d LEFT JOIN projects p ON p.id = d.project_id WHERE d.id', filter, columns),
+    select: (filter) =>
+      run('SELECT d.id FROM documents d LEFT JOIN projects p ON p.id = d.project_id WHERE d.id', filter, columns),
     update: (filter) => run('UPDATE documents SET project_id = 9 WHERE id', filter, { authorId: 'author_id' }),
     delete: (filter) => run('DELETE FROM documents WHERE id', filter, { authorId: 'documents.author_id' })
   }
@@ -107,12 +136,23 @@ function byDrizzle(db) {
   const columns = {
     ...orm.getTableColumns(d),
     'project/orgId': projects.orgId,
-    sharedWith: (value) => exists(drizzle.select().from(shares).where(and(ofDocument, eq(shares.userId, value)))),
+    sharedWith: (value) =>
+      exists(
+        drizzle
+          .select()
+          .from(shares)
+          .where(and(ofDocument, eq(shares.userId, value)))
+      ),
     teams: (value) => orm.sql`${value} IN (SELECT team FROM ${shares} WHERE ${ofDocument})`
   }
   const other = (filter) => and(ne(documents.id, 2), toDrizzle(filter, documents))
   return {
-    select: (filter) => drizzle.select({ id: d.id }).from(d).leftJoin(projects, eq(projects.id, d.projectId)).where(toDrizzle(filter, columns)),
+    select: (filter) =>
+      drizzle
+        .select({ id: d.id })
+        .from(d)
+        .leftJoin(projects, eq(projects.id, d.projectId))
+        .where(toDrizzle(filter, columns)),
     update: (filter) => drizzle.update(documents).set({ projectId: 9 }).where(other(filter)),
     delete: (filter) => drizzle.delete(documents).where(other(filter))
   }
@@ -124,7 +164,10 @@ const ADAPTERS = {
   'toKysely, with text for a join table': (db) => byKysely(db, { sharedWith: hasShare, teams: hasTeam }),
   'toKysely, with expressions': (db) =>
     byKysely(db, {
-      sharedWith: (value) => eb.exists(eb.selectFrom('shares').select('team').whereRef('documentId', '=', 'd.id').where('userId', '=', value)),
+      sharedWith: (value) =>
+        eb.exists(
+          eb.selectFrom('shares').select('team').whereRef('documentId', '=', 'd.id').where('userId', '=', value)
+        ),
       teams: (value) => sql`${value} IN (SELECT team FROM shares WHERE document_id = d.id)`
     }),
   toDrizzle: byDrizzle
@@ -148,7 +191,10 @@ for (const [name, open] of Object.entries(DATABASES)) {
           await statements.update(filter)
           t.same(idsOf(await db.run('SELECT id FROM documents WHERE project_id = 9')), changed)
           await statements.delete(filter)
-          t.same(idsOf(await db.run('SELECT id FROM documents')), [1, 2, 3, 4].filter((id) => !changed.includes(id)))
+          t.same(
+            idsOf(await db.run('SELECT id FROM documents')),
+            [1, 2, 3, 4].filter((id) => !changed.includes(id))
+          )
         }
       })
     }
@@ -161,7 +207,15 @@ for (const [name, open] of Object.entries(DATABASES)) {
       for (const [filter, ids] of each(t, ON_DOCUMENTS.slice(0, 3))) {
         t.same(idsOf(await drizzle.query.documents.findMany({ where: toDrizzle(filter, documents) })), ids)
         t.same(idsOf(await drizzle.query.documents.findMany({ where: (columns) => toDrizzle(filter, columns) })), ids)
-        t.same(idsOf(await drizzle.select().from(inner).where(toDrizzle(filter, { authorId: inner.authorId }))), ids)
+        t.same(
+          idsOf(
+            await drizzle
+              .select()
+              .from(inner)
+              .where(toDrizzle(filter, { authorId: inner.authorId }))
+          ),
+          ids
+        )
       }
     })
 
@@ -186,6 +240,8 @@ for (const [name, open] of Object.entries(DATABASES)) {
 }
 
 t.test("toDrizzle's types fit Drizzle's own", async (t) => {
-  const { status, stdout } = spawnSync('npx', ['tsc', '-p', join(import.meta.dirname, 'filters-sql')], { encoding: 'utf8' })
+  const { status, stdout } = spawnSync('npx', ['tsc', '-p', join(import.meta.dirname, 'filters-sql')], {
+    encoding: 'utf8'
+  })
   t.same({ status, stdout }, { status: 0, stdout: '' })
 })

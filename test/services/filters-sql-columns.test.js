@@ -6,6 +6,8 @@ import { COLUMNS } from './filters-sql/columns.js'
 import { DATABASES, insert } from './filters-sql/databases.js'
 import { leavesOf } from './filters-sql/leaves.js'
 
+t.setTimeout(120_000)
+
 // node-postgres and mysql2 read a time without a zone as local, and Drizzle reads it as UTC.
 process.env.TZ = 'Asia/Kolkata'
 
@@ -71,7 +73,7 @@ async function findFaults(asker, leaves, isOdd) {
 }
 
 for (const [name, open] of Object.entries(DATABASES)) {
-  await t.test(name, { timeout: 120_000 }, async (t) => {
+  await t.test(name, async (t) => {
     const db = await open(t)
     for (const [sqlType, types, rows, more = {}] of COLUMNS[db.dialect]) {
       const usual = sqlType.includes('NOT NULL') ? rows : [null, ...rows]

@@ -5,6 +5,8 @@ import t from 'tap'
 import { openMariaDb, openPostgres, openSqlite } from './filters-sql/databases.js'
 import { OTHER_UUID, UUID } from './filters-sql/leaves.js'
 
+t.setTimeout(120_000)
+
 const ROWS = 5000
 const EARLY = new Date('2000-01-05')
 

@@ -53,7 +53,7 @@ export async function openMariaDb(t) {
 
 export async function openSqlite(t) {
   const { default: Database } = await load('better-sqlite3')
-  const database = new Database(':memory:')
+  const database = new Database(':memory:').defaultSafeIntegers()
   t.teardown(() => database.close())
   const { drizzle } = await load('drizzle-orm/better-sqlite3')
   const core = await load('drizzle-orm/sqlite-core')
@@ -61,7 +61,7 @@ export async function openSqlite(t) {
     dialect: 'sqlite',
     mark: () => '?',
     async run(text, values = []) {
-      const statement = database.prepare(text).safeIntegers()
+      const statement = database.prepare(text)
       return statement.reader ? statement.all(values) : statement.run(values)
     },
     kysely: (plugins) => new Kysely({ dialect: new SqliteDialect({ database }), plugins }),

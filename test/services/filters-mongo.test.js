@@ -1,6 +1,7 @@
 import { toMongo } from 'fastify-gatehouse/filters'
 import { Binary, Decimal128, Double, Long, MongoClient, ObjectId, UUID } from 'mongodb'
 import t from 'tap'
+import { checkPromise, makeRows } from '../filters/property.js'
 import { each } from '../support/each.js'
 import { startMongoDb } from '../support/mongodb.js'
 import {
@@ -25,6 +26,7 @@ t.teardown(async () => {
   await server.close()
 })
 
+const SEED = 1
 const LOOSE = { locale: 'en', strength: 1, alternate: 'shifted', numericOrdering: true }
 const BIG = 2n ** 53n + 1n
 const decimals = (...texts) => texts.map((text) => new Decimal128(text))
@@ -107,6 +109,22 @@ for (const [name, collation] of Object.entries({ exact: { locale: 'simple' }, lo
     }
   })
 }
+
+t.test('a list holds exactly the rows that the guard allows', async (t) => {
+  // Every other row has its ids as text, and its nulls left out.
+  const asStored = (row, index) => {
+    if (index % 2 === 1) return Object.fromEntries(Object.entries(row).filter(([, value]) => value !== null))
+    const [ownerId, objectId] = [row.ownerId && new UUID(row.ownerId), row.objectId && new ObjectId(row.objectId)]
+    return { ...row, ownerId, objectId, groupIds: row.groupIds?.map((id) => id && new UUID(id)) }
+  }
+  // The driver gives a Long of just 2^53 as a number, which the guard cannot compare.
+  const made = makeRows(SEED, 60).filter(({ bigId }) => bigId !== BIG - 1n)
+  const { collection, rows, select } = await fill('random', made.map(asStored), { collation: LOOSE })
+  await collection.createIndexes(
+    ['orgId', 'bigId', 'ownerId', 'score', 'sharedWith'].map((path) => ({ key: { [path]: 1 } }))
+  )
+  await checkPromise(t, { rows, select, seed: SEED })
+})
 
 t.test('a date that JavaScript cannot hold is within no bound', async (t) => {
   const { collection, select } = await fill('far', [{}])

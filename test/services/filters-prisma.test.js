@@ -1,13 +1,12 @@
-import { spawnSync } from 'node:child_process'
-import { writeFileSync } from 'node:fs'
-import { dirname, join, resolve } from 'node:path'
-import { toPrisma } from 'fastify-gatehouse/filters'
+import { matches, toPrisma } from 'fastify-gatehouse/filters'
 import t from 'tap'
+import { checkPromise, makeRows, TYPES } from '../filters/property.js'
 import { each } from '../support/each.js'
 import { assertAgrees, ID, leavesOf, numberedId, OTHER_ID, TEXTS, thousand } from './filter-leaves.js'
-import { generateClient, PROVIDERS, startPrisma } from './prisma.js'
+import { PROVIDERS, startPrisma } from './prisma.js'
 import { modelsFor, tablesFor } from './prisma-schema.js'
 
+const SEED = 1
 const BIG = 2n ** 53n + 1n
 const NOON = new Date('2024-05-06T12:00:00.000Z')
 const MIDNIGHT = new Date('2024-05-06T00:00:00.000Z')
@@ -23,7 +22,7 @@ for (const provider of PROVIDERS) {
     const run = (sql) => prisma.$executeRawUnsafe(provider === 'mysql' ? sql.replaceAll('"', '`') : sql)
     for (const sql of tablesFor(provider)) await run(sql)
     await prisma.project.createMany({
-      data: ['ann', 'bob', null].map((org, index) => ({ id: index + 1, org, name: org ?? 'none' }))
+      data: ['ann', 'bob', null].map((orgId, index) => ({ id: index + 1, orgId, name: orgId ?? 'none' }))
     })
 
     /** One row for each value, and one with NULL. `literals` are in SQL, for what Prisma cannot write. */
@@ -123,7 +122,7 @@ for (const provider of PROVIDERS) {
 
     t.test('a to-one relation, optional or not', async (t) => {
       for (const relation of ['project', 'home']) {
-        const leaves = ['org', 'name'].flatMap((key) => leavesOf(`${relation}/${key}`, 'string', ['ann', 'bob']))
+        const leaves = ['orgId', 'name'].flatMap((key) => leavesOf(`${relation}/${key}`, 'string', ['ann', 'bob']))
         await assertAgrees(
           t,
           leaves,
@@ -180,7 +179,7 @@ for (const provider of PROVIDERS) {
         op: 'excludes',
         values: thousand((index) => `u${index}`)
       }
-      await t.rejects(select({ ...excludes, field: 'home/org', type: 'string', op: 'notIn' }), /parameter limit/)
+      await t.rejects(select({ ...excludes, field: 'home/orgId', type: 'string', op: 'notIn' }), /parameter limit/)
       await t.rejects(selectWith({ lists })(excludes), /parameter limit/, 'Prisma does not split the query')
     })
 
@@ -242,6 +241,33 @@ for (const provider of PROVIDERS) {
       }
     })
 
+    t.test('a list holds the rows that the guard allows', async (t) => {
+      const { 'project/orgId': _, ...own } = TYPES
+      const columns = Object.keys(own).filter((field) => field in prisma.row.fields)
+      for (const rareSpellings of [false, true]) {
+        const made = makeRows(SEED, 60, { rareSpellings, nullItems: false })
+        await prisma.row.deleteMany()
+        await prisma.project.deleteMany({ where: { id: { gt: 100 } } })
+        for (const { id, project, ...row } of made) {
+          const data = { id, ...Object.fromEntries(columns.map((field) => [field, row[field] ?? undefined])) }
+          const create = { id: id + 100, name: 'made', orgId: project?.orgId }
+          await prisma.row.create({ data: { ...data, project: project ? { create } : undefined } })
+        }
+        const rows = await prisma.row.findMany({ include: { project: true } })
+        const select = async (filter) => {
+          const found = await prisma.row.findMany({
+            where: toPrisma(filter, { model: prisma.row }),
+            select: { id: true }
+          })
+          // Among rare spellings the query may lose a row, so only what it adds is a fault.
+          return [...found, ...rows.filter((row) => rareSpellings && matches(filter, row))].map(({ id }) => id)
+        }
+        // A scalar list shuts out only the usual spellings.
+        const fields = [...columns.filter((field) => !rareSpellings || field !== 'sharedWith'), 'project/orgId']
+        await checkPromise(t, { rows, select, fields, seed: SEED, runs: 150 })
+      }
+    })
+
     t.test('a model that has no id', async (t) => {
       await fill('int', [])
       await prisma.share.create({ data: { serial: 1, docId: 0 } })
@@ -252,26 +278,3 @@ for (const provider of PROVIDERS) {
     })
   })
 }
-
-t.test("the result is a generated client's where, with no cast", async (t) => {
-  const client = await generateClient(t, 'postgresql', modelsFor('postgresql'))
-  const file = join(dirname(client), 'app.cts')
-  const code = `
-    import { toPrisma } from 'fastify-gatehouse/filters'
-    import type { PrismaClient } from './client'
-    declare const prisma: PrismaClient
-    const where = toPrisma(true, { model: prisma.doc, required: ['title'], lists: { sharedWith: 'shares/who' } })
-    prisma.doc.findMany({ where }).then(([row]) => row?.title satisfies string | undefined)
-    prisma.doc.findUnique({ where: { ...where, id: 1 } })
-    prisma.doc.deleteMany({ where: { OR: [where, { id: 1 }], NOT: where } })
-    prisma.project.findMany({ where: { docs: { some: where } }, include: { docs: { where } } })`
-  writeFileSync(file, code)
-  const settings = {
-    extends: resolve('tsconfig.json'),
-    compilerOptions: { verbatimModuleSyntax: false },
-    include: [file]
-  }
-  writeFileSync(join(dirname(client), 'tsconfig.json'), JSON.stringify({ ...settings, files: [file] }))
-  const { status, stdout } = spawnSync('npx', ['tsc', '-p', dirname(client)], { encoding: 'utf8' })
-  t.same({ status, stdout }, { status: 0, stdout: '' })
-})

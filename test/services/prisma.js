@@ -14,7 +14,7 @@ const MODULES = fileURLToPath(new URL('libraries/node_modules', import.meta.url)
 export const PROVIDERS = ['postgresql', 'mysql', 'sqlite']
 
 /** The folder of a client for these models. It lies beside Prisma's packages, which it imports. */
-export async function generateClient(t, provider, models) {
+async function generateClient(t, provider, models) {
   mkdirSync(join(MODULES, '.cache'), { recursive: true })
   const folder = mkdtempSync(join(MODULES, '.cache', 'prisma-'))
   t.teardown(() => rmSync(folder, { recursive: true, force: true }))

@@ -18,5 +18,5 @@ export function withDashes(digits: string): string {
 /** The same text for a UUID in any case, for `7` and a DECIMAL's `7.00`, and for a CHAR column with its padding. */
 export function plainSpelling(text: string): string {
   const trimmed = text.trimEnd()
-  return hexIdOf(trimmed) ?? trimmed.replace(/^(-?\d+)\.0+$/, '$1')
+  return hexIdOf(trimmed) ?? (trimmed.includes('.') ? trimmed.replace(/^(-?\d+)\.0+$/, '$1') : trimmed)
 }

@@ -61,7 +61,7 @@ export async function filter(resource: ResourceDefinition, given: unknown, rules
     const { credential } = (await authenticateAnew({ parts, request, guard, asker: 'enforce' })) as Authentication
     if (tree === null) return true
     const facts = createFacts(credential, request, stateOf(request).rows)
-    return await parts.loaderBans.during(facts.rows, resource, 'filter', [tree], () =>
+    return await parts.loaderBans.during(facts.rows, resource, 'filter', [guard], () =>
       reduce<FilterLeaf>(tree, resource, facts, translate)
     )
   } catch (error) {

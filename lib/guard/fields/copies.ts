@@ -1,5 +1,5 @@
 // Copies of the app's objects without some fields. The objects themselves are never changed.
-import { isBareObject, isRecord } from '../../common/options.js'
+import { isBareObject } from '../../common/options.js'
 import type { Pointer } from '../../common/pointer.js'
 
 type Fields = Record<string | symbol, unknown>
@@ -15,8 +15,9 @@ export function jsonView(value: unknown): unknown {
 
 /** Whether it is an object that keeps what it has in its properties, unlike a Map, a Buffer, a stream or a promise. */
 export function hasFields(view: unknown): view is Fields {
-  if (!isRecord(view)) return false
-  return !(Symbol.iterator in view || Symbol.asyncIterator in view || typeof view.then === 'function')
+  if (typeof view !== 'object' || view === null) return false
+  const { [Symbol.iterator]: iterate, [Symbol.asyncIterator]: stream, then } = view as Fields
+  return iterate === undefined && stream === undefined && typeof then !== 'function'
 }
 
 /** The same fields but for `key`, and with no `toJSON` that could bring it back. */
@@ -43,22 +44,32 @@ function listGetters(owner: object | null): string[] {
   return [...own.map(([name]) => name), ...listGetters(Object.getPrototypeOf(owner))]
 }
 
+/** As `omit`, for a serializer, to which undefined is no value. It is ten times as quick on a plain object. */
+export function blank(view: Fields, key: string): Fields {
+  if (view.constructor !== Object || view[GETTERS] !== undefined || view.toJSON !== undefined) return omit(view, key)
+  const copy = { ...view }
+  if (copy[key] !== undefined) copy[key] = undefined
+  return copy
+}
+
 export function replace(view: Fields, key: string, value: unknown): Fields {
   return Object.assign(omit(view, key), { [key]: value })
 }
 
+/** `omit` or `blank`. */
+export type Remove = typeof omit
+
 /** A copy that lacks the field at `pointer`. Where the way leads through a list, each item loses it. */
-export function without(view: Fields, pointer: Pointer, depth = 0): Fields {
-  const key = pointer[depth] as string
-  if (depth === pointer.length - 1) return omit(view, key)
-  const inner = withoutInside(view[key], pointer, depth + 1)
-  return inner === undefined ? omit(view, key) : replace(view, key, inner)
+export function without(view: Fields, pointer: Pointer, remove: Remove): Fields {
+  const key = pointer[0] as string
+  const inner = pointer.length === 1 ? undefined : withoutInside(view[key], pointer.slice(1), remove)
+  return inner === undefined ? remove(view, key) : replace(view, key, inner)
 }
 
 /** Undefined for a parent that cannot be looked into, such as JSON as text. It goes as a whole. */
-function withoutInside(parent: unknown, pointer: Pointer, depth: number): unknown {
+function withoutInside(parent: unknown, pointer: Pointer, remove: Remove): unknown {
   const view = jsonView(parent)
-  if (hasFields(view)) return without(view, pointer, depth)
+  if (hasFields(view)) return without(view, pointer, remove)
   if (!Array.isArray(view)) return view === null ? null : undefined
-  return /^\d+$/.test(pointer[depth] as string) ? undefined : view.map((item) => withoutInside(item, pointer, depth))
+  return /^\d+$/.test(pointer[0] as string) ? undefined : view.map((item) => withoutInside(item, pointer, remove))
 }

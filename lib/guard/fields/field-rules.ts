@@ -4,6 +4,7 @@ import { authenticateAnew } from '../enforce/authenticate.js'
 import { type CompiledGuard, compileGuard } from '../guard.js'
 import { partsOf } from '../parts.js'
 import { compileFields, WrittenFields } from './compile.js'
+import { omit } from './copies.js'
 import { pickReadable } from './reading.js'
 
 type Picked<Given> = Given extends readonly (infer Row)[] ? Partial<Row>[] : Partial<Given>
@@ -35,6 +36,6 @@ export class FieldRules extends WrittenFields {
     })
     // As in `allows`, each call decides anew.
     const caller = found && { ...found, results: undefined }
-    return (await pickReadable(parts, request, caller, fields, rows)) as Picked<Given>
+    return (await pickReadable(parts, request, caller, fields, rows, omit)) as Picked<Given>
   }
 }

@@ -12,6 +12,7 @@ import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { stateOf } from '../request-state.js'
 import type { CompiledFields } from './compile.js'
+import { blank } from './copies.js'
 import { opaqueAnswer, pickReadable } from './reading.js'
 import { listKeys } from './writing.js'
 
@@ -57,7 +58,7 @@ function guardAnswers(route: KeptRoute, guards: readonly CompiledGuard[], parts:
       // A hook may have answered before the guard's own turn.
       const caller = await authenticate(parts, request, guard)
       for (const fields of guard.fields) {
-        if (fields.read.length > 0) answer = await pickReadable(parts, request, caller, fields, answer)
+        if (fields.read.length > 0) answer = await pickReadable(parts, request, caller, fields, answer, blank)
       }
     }
     return answer

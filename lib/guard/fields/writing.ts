@@ -75,7 +75,7 @@ function factsFor(request: FastifyRequest, caller: Authentication, { resource, a
 async function mayWrite({ loaderBans }: GuardParts, tree: Tree, facts: Facts): Promise<boolean> {
   const passes = async (): Promise<boolean> => (await decide(tree, facts)) === 'pass'
   if (facts.standIn === undefined) return passes()
-  return loaderBans.during(facts.rows, facts.standIn.resource, 'fields', [tree], passes)
+  return loaderBans.during(facts.rows, facts.standIn.resource, 'fields', [{ tree }], passes)
 }
 
 function takeOut(value: unknown, [wrapper, ...rest]: Pointer, key: string): unknown {

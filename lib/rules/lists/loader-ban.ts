@@ -1,7 +1,7 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { configError, type GatehouseError } from '../../common/errors.js'
 import type { ResourceDefinition, Rows } from '../rows.js'
-import { type Leaf, listLeaves, type Tree } from '../tree.js'
+import { isGroup, type Tree } from '../tree.js'
 
 interface Ban {
   readonly rows: Rows
@@ -19,16 +19,20 @@ export class LoaderBans {
   readonly #current = new AsyncLocalStorage<readonly Ban[]>()
   #running = 0
 
-  /** Runs `work`, which decides `trees`, and fails if it asks for `resource`. `method` is named in the error. */
-  async during<T>(
+  /** Runs `work`, which decides `rules`, and fails if it asks for `resource`. `method` is named in the error. */
+  during<T>(
     rows: Rows,
     resource: ResourceDefinition,
     method: string,
-    trees: readonly Tree[],
+    rules: readonly { readonly tree: Tree | null }[],
     work: () => Promise<T>
   ): Promise<T> {
-    if (!trees.some((tree) => mayAskForRows(tree, resource))) return work()
-    const ban: Ban = { rows, resource, method }
+    if (!rules.some(({ tree }) => tree !== null && mayAskForRows(tree, resource))) return work()
+    return this.#run({ rows, resource, method }, work)
+  }
+
+  async #run<T>(ban: Ban, work: () => Promise<T>): Promise<T> {
+    const { rows, resource } = ban
     rows.forgetDependents(resource)
     rows.beforeUse = (used) => this.#check(rows, used)
     this.#running++
@@ -57,9 +61,9 @@ export class LoaderBans {
 
 /** Whether deciding the tree may run a function that is given the request. */
 function mayAskForRows(tree: Tree, resource: ResourceDefinition): boolean {
-  const calls = ({ kind, paths }: Leaf): boolean =>
-    kind === 'callback' ||
-    kind === 'rowTest' ||
-    paths.some((path) => path.source === 'function' || (path.source === 'resource' && path.resource !== resource))
-  return listLeaves(tree).some(calls)
+  if (isGroup(tree)) return tree.children.some((child) => mayAskForRows(child, resource))
+  if (tree.kind === 'callback' || tree.kind === 'rowTest') return true
+  return tree.paths.some(
+    (path) => path.source === 'function' || (path.source === 'resource' && path.resource !== resource)
+  )
 }

@@ -5,6 +5,7 @@ import { decide } from '../../rules/decide.js'
 import { createFacts } from '../../rules/facts.js'
 import type { Filter, FilterLeaf } from '../../rules/filter.js'
 import { reduce } from '../../rules/lists/reduce.js'
+import { simplify } from '../../rules/lists/simplify.js'
 import { assertTranslatable, translate } from '../../rules/lists/translate.js'
 import { hasBody } from '../../rules/paths/read.js'
 import type { ResourceDefinition } from '../../rules/rows.js'
@@ -61,9 +62,8 @@ export async function filter(resource: ResourceDefinition, given: unknown, rules
     const { credential } = (await authenticateAnew({ parts, request, guard, asker: 'enforce' })) as Authentication
     if (tree === null) return true
     const facts = createFacts(credential, request, stateOf(request).rows)
-    return await parts.loaderBans.during(facts.rows, resource, 'filter', [guard], () =>
-      reduce<FilterLeaf>(tree, resource, facts, translate)
-    )
+    const build = (): Promise<Filter> => reduce<FilterLeaf>(tree, resource, facts, translate)
+    return simplify(await parts.loaderBans.during(facts.rows, resource, 'filter', [guard], build))
   } catch (error) {
     throw reported(parts, request, error)
   }

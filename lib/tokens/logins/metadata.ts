@@ -20,6 +20,8 @@ export interface LoginMetadata {
   readonly derived?: readonly string[]
   /** The app chose the scopes and roles itself, so a refresh may take some away but adds none from the account. */
   readonly fixed?: true
+  /** In a pair's access token, which has no `fixed`: its login has all that its account has. */
+  readonly full?: true
   /** The id of the second factor that the login passed. Its `otp` in `amr` lasts while the user has that factor. */
   readonly factor?: string
   /** In a mailed token: a digest of the address that the account had when it was sent. */

@@ -119,12 +119,13 @@ export async function refreshPair(
 }
 
 function signPair(service: TokenService, unsigned: Payload, metadata: PairMetadata, generation: number): TokenPair {
-  const { settings, signer } = service
+  const { settings, signer, reissuer } = service
   const { since, login, until, derived } = metadata
+  const full = reissuer.isFullLogin({ unsigned, metadata }) || undefined
   const iat = unixSeconds()
   const exp = Math.min(iat + (metadata.lifespan ?? settings.lifespan()), until)
   return {
-    access_token: signer.sign(unsigned, { type: 'access', iat, exp, gh: { since, login, until, derived } }),
+    access_token: signer.sign(unsigned, { type: 'access', iat, exp, gh: { since, login, until, derived, full } }),
     refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),
     token_type: 'Bearer',
     expires_in: exp - iat

@@ -50,17 +50,23 @@ export class Reissuer {
     return { unsigned: inheritClaims(credential.token), metadata: metadataOf(credential) }
   }
 
+  /** Whether a login with these claims has all that its account has. Without accounts there is no such login. */
+  isFullLogin(next: NextClaims): boolean {
+    return this.#accounts !== undefined && this.#followsAccount(next)
+  }
+
   /** Whether the token may do no more in tenants than it says itself, whatever its account may. */
   limitsTenants(credential: Credential): boolean {
     if (this.#accounts === undefined || !credential.isOwnUser) return false
-    const { claims, layout, loginId, renewableUntil } = credential
+    const { claims, layout, type, renewableUntil } = credential
     const metadata = metadataOf(credential)
-    if (!this.#followsAccount({ unsigned: claims, metadata })) return true
-    if (metadata.derived?.length === 0) return false
-    // Only `sign` gives a token that can be neither refreshed nor renewed.
-    if (loginId === null && renewableUntil === null) return true
-    // The app gave `login` these tenants, for the whole login.
-    return readPointer(claims, layout.tenants) !== undefined && !metadata.derived?.includes(layout.tenants[0] ?? '')
+    const isAdopted = metadata.login === undefined && metadata.derived?.length === 0
+    // Only a token that can be prolonged has all of its login's notes. Any other is limited unless it is marked.
+    const hasNotes = type === 'refresh' || renewableUntil !== null || isAdopted
+    if (!(hasNotes ? this.#followsAccount({ unsigned: claims, metadata }) : metadata.full)) return true
+    // The app may have given `login` these tenants, for the whole login.
+    const hasOwnTenants = readPointer(claims, layout.tenants) !== undefined && !isAdopted
+    return hasOwnTenants && !metadata.derived?.includes(layout.tenants[0] ?? '')
   }
 
   /** The claims after the account and `onRefresh` have had their say. Either may refuse by throwing. */

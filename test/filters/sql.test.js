@@ -86,7 +86,7 @@ t.test('names are quoted', async (t) => {
 
 t.test('a function for a join table gets a placeholder, which it may use twice', async (t) => {
   const columns = { tags: (value) => `a = ${value} OR b = ${value}` }
-  t.same(toSql(tagged, { columns }), { text: '(((a = $1::text OR b = $2::text)))', values: ['red', 'red'] })
+  t.same(toSql(tagged, { columns }), { text: '((a = $1::text OR b = $2::text))', values: ['red', 'red'] })
   t.same(toSql({ ...tagged, op: 'excludes', values: ['7.0'] }, { columns, dialect: 'sqlite' }).values, [
     '7.0',
     '7.0',

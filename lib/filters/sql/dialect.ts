@@ -15,6 +15,7 @@ export interface Dialect {
   recheck(test: Sql): Sql
   isNull(column: Sql): Sql
 
+  /** It may hold for NULL. */
   isText(column: Sql): Sql
   /** Whether the text is groups of so many hex digits in lower case, with dashes between them. */
   isHex(column: Sql, groups: readonly number[]): Sql
@@ -26,12 +27,14 @@ export interface Dialect {
   spellings(column: Sql): { trimmed: Sql; withoutZeros: Sql; hexDigits: Sql }
 
   isInteger(column: Sql): Sql
+  /** Whether the column is one of these, which `integer` or `flag` has made. */
+  hasInteger(column: Sql, values: readonly Sql[]): Sql
   /** A parameter, or nothing if no column can hold the value. */
   integer(value: number | bigint): Sql | undefined
   fraction(value: number): Sql
   /** Each double that a driver may make of the column, or NULL. */
   doubles(column: Sql): Sql[]
-  hasFlag(column: Sql, flags: readonly boolean[]): Sql
+  flag(value: boolean): Sql
   /** `bound` is the date as the driver should be given it. */
   compareDate(column: Sql, op: 'lt' | 'gte', date: Date, bound: unknown): Sql
 

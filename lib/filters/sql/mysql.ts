@@ -41,6 +41,7 @@ export const mysql: Dialect = {
   },
 
   isInteger: (column) => sql`${isNoText(column)} AND ${column} = FLOOR(${column})`,
+  hasInteger: (column, values) => sql`${isAmong(column, values)} AND ${isNoText(column)}`,
   // A driver may send an integer as text or as a double, and either is compared as a double.
   integer(value) {
     const digits = String(value)
@@ -50,7 +51,7 @@ export const mysql: Dialect = {
   fraction: parameter,
   // A FLOAT 4.3 is 4.3 from mysql2's `query`, and 4.300000190734863 from its `execute`.
   doubles: (column) => [sql`CASE WHEN ${isNoText(column)} THEN CONCAT(${column}) + 0e0 END`, sql`${column} + 0e0`],
-  hasFlag: (column, flags) => sql`${isNoText(column)} AND ${isAmong(column, flags.map(Number).map(parameter))}`,
+  flag: (flag) => parameter(Number(flag)),
   // A date with a zero part is none, and JavaScript takes the years before 100 for later ones.
   compareDate: (column, op, _date, bound) =>
     sql`${column} ${OPERATORS[op]} CAST(${parameter(bound)} AS DATETIME(3)) AND ${isNoText(column)} AND YEAR(${column}) >= 100 AND MONTH(${column}) > 0 AND DAYOFMONTH(${column}) > 0`,

@@ -46,6 +46,7 @@ const LONGEST_CHAIN = 100
 
 export function group(op: 'and' | 'or', members: readonly Sql[]): Sql {
   if (members.length === 0) return op === 'and' ? ALWAYS : NEVER
+  if (members.length === 1) return members[0] as Sql
   if (members.length <= LONGEST_CHAIN) return sql`(${join(members, op === 'and' ? ' AND ' : ' OR ')})`
   // To SQLite a chain is as deep as it is long, and it refuses a depth of 1,000.
   const half = members.length >> 1

@@ -2,6 +2,10 @@ import { WHITE_SPACE } from '../spellings.js'
 import { type Dialect, fitsBits, hexPattern } from './dialect.js'
 import { group, isAmong, OPERATORS, parameter, type Sql, sql } from './pieces.js'
 
+// The ids of bool, bytea, int2, int4, json, float4, float8, int4[], text[], date, timestamp, timestamptz and jsonb, none of
+// which the driver gives as text. Their names would be looked up on each query.
+const NOT_TEXT: Sql = ["'{16,17,21,23,114,700,701,1007,1009,1082,1114,1184,3802}'::oid[]"]
+
 // A cast to text would drop the padding of a CHAR(n), which the driver keeps.
 const exactText = (column: Sql): Sql => sql`concat(${column}) COLLATE "C"`
 
@@ -10,7 +14,7 @@ const exactText = (column: Sql): Sql => sql`concat(${column}) COLLATE "C"`
 const recheck = (test: Sql): Sql => sql`nullif(${test}, false) IS NOT NULL`
 
 // The driver gives more dimensions as lists in a list, and may not parse an array that starts at another index.
-const isFlat = (column: Sql): Sql => sql`array_ndims(${column}) = 1 AND array_lower(${column}, 1) = 1`
+const isFlat = (column: Sql): Sql => sql`array_dims(${column}) ~ '^[[]1:[0-9]+]$'`
 
 /** As text, which takes the type of the array that it is compared with. */
 function array(values: readonly unknown[]): Sql {
@@ -23,9 +27,7 @@ export const postgres: Dialect = {
   recheck,
   isNull: (column) => sql`${column} IS NULL`,
 
-  // The driver gives text for what JSON has as the same text, and for the numbers that a double cannot hold.
-  isText: (column) =>
-    sql`(to_jsonb(${column}) = to_jsonb(concat(${column})) OR ${column} IS NOT NULL AND pg_typeof(${column}) IN ('int8', 'numeric'))`,
+  isText: (column) => sql`pg_typeof(${column}) <> ALL (${NOT_TEXT})`,
   isHex: (column, groups) => sql`${exactText(column)} ~ ${parameter(`^${hexPattern(groups)}$`)}`,
   mayBeAmong: (column, texts) => isAmong(column, texts.map(parameter)),
   exactText,
@@ -36,16 +38,13 @@ export const postgres: Dialect = {
   },
 
   isInteger: (column) => sql`mod(${column}, 1) = 0`,
+  hasInteger: isAmong,
   // Without a cast it would take the column's type, and be an error where it is too large for that.
   integer: (value) => [{ value: String(value) }, fitsBits(value, 64) ? '::bigint' : '::numeric'],
   fraction: (value) => sql`${parameter(value)}::numeric`,
   // By way of text, a `real` 4.3 is the driver's 4.3. A larger `numeric` might overflow.
   doubles: (column) => [sql`CASE WHEN ${column} BETWEEN -1e16 AND 1e16 THEN ${column}::text::float8 END`],
-  hasFlag: (column, flags) =>
-    isAmong(
-      column,
-      flags.map((flag) => sql`${parameter(flag)}::boolean`)
-    ),
+  flag: (flag) => sql`${parameter(flag)}::boolean`,
   // The CASE folds away. It gives the parameter a time zone only if the column has one, and a time even beside a `date`.
   compareDate: (column, op, _date, bound) =>
     sql`${column} ${OPERATORS[op]} CASE WHEN false THEN ${column} + interval '0' ELSE ${parameter(bound)} END`,

@@ -29,9 +29,9 @@ export function isIn(column: Column, { type, values }: ValuesLeaf): Sql {
   if (values.length === 0) return NEVER
   switch (type) {
     case 'boolean':
-      return dialect.hasFlag(name, values as boolean[])
+      return dialect.hasInteger(name, (values as boolean[]).map(dialect.flag))
     case 'integer':
-      return sql`${isAmong(name, integers(dialect, values))} AND ${dialect.recheck(isInteger(column))}`
+      return dialect.hasInteger(name, integers(column, values))
     case 'number': {
       const sorted = (values as number[]).toSorted((a, b) => a - b)
       const range = sql`${beyond(dialect, sorted[0] as number, -1)} AND ${beyond(dialect, sorted.at(-1) as number, 1)}`
@@ -50,11 +50,14 @@ export function isNotIn(column: Column, { type, values }: ValuesLeaf): Sql {
     case 'boolean':
       return isIn(column, { type, values: [true, false].filter((flag) => !values.includes(flag)) })
     case 'integer':
-      return sql`${not(isAmong(name, integers(dialect, values)))} AND ${dialect.recheck(isInteger(column))}`
+      return sql`${not(isAmong(name, integers(column, values)))} AND ${dialect.recheck(isInteger(column))}`
     case 'number':
       return asDouble(column, (double) => not(isAmong(double, values.map(parameter))))
     case 'string':
-      return dialect.recheck(join([dialect.isText(name), ...spells(column, values as string[]).map(not)], ' AND '))
+      {
+ const isOther = join(spells(column, values as string[]).map(not), ' AND ')
+ return sql`${name} IS NOT NULL AND ${dialect.recheck(sql`${dialect.isText(name)} AND ${isOther}`)}`
+}
     default: {
       const isOther = not(isAmong(dialect.exactText(name), values.map(parameter)))
       return dialect.recheck(sql`${dialect.isText(name)} AND ${dialect.isHex(name, HEX_GROUPS[type])} AND ${isOther}`)
@@ -89,8 +92,9 @@ function isInteger({ dialect, name, isRounded }: Column): Sql {
   return isRounded ? sql`${dialect.isInteger(name)} AND ${isSafe(name)}` : dialect.isInteger(name)
 }
 
-function integers(dialect: Dialect, values: readonly FilterValue[]): Sql[] {
-  return values.map((value) => dialect.integer(value as number | bigint)).filter((value) => value !== undefined)
+function integers({ dialect, isRounded }: Column, values: readonly FilterValue[]): Sql[] {
+  const readable = isRounded ? values.filter(Number.isSafeInteger) : values
+  return readable.map((value) => dialect.integer(value as number | bigint)).filter((value) => value !== undefined)
 }
 
 function asDouble({ dialect, name }: Column, test: (double: Sql) => Sql): Sql {

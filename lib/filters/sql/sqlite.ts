@@ -53,10 +53,11 @@ export const sqlite: Dialect = {
   },
 
   isInteger,
+  hasInteger: (column, values) => sql`${isAmong(column, values)} AND ${isInteger(column)}`,
   integer: (value) => (fitsBits(value, 64) ? parameter(value) : undefined),
   fraction: parameter,
   doubles: (column) => [sql`CASE WHEN typeof(${column}) IN ('integer', 'real') THEN ${column} END`],
-  hasFlag: (column, flags) => sql`${isAmong(column, flags.map(Number).map(parameter))} AND ${isInteger(column)}`,
+  flag: (flag) => parameter(Number(flag)),
   compareDate(column, op, date) {
     const time = date.getTime()
     const exact = milliseconds(column)

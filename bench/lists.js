@@ -12,8 +12,8 @@ import { keysFor } from './support/workload.js'
 
 const ORGS = 200
 const CALLERS = 200
-const WARM_UP_BURSTS = 15
-const ROUNDS_PER_START = 5
+const WARM_UP_BURSTS = 40
+const ROUNDS_PER_START = 8
 const NAMES = Object.keys(contenders)
 const ROLES = {
   'one tenant': ['member'],
@@ -85,7 +85,7 @@ try {
   }
   database.pids().forEach(pinDatabase)
 
-  for (let start = 0; start < Math.min(STARTS, 3); start++) {
+  for (let start = 0; start < Math.min(STARTS, 2); start++) {
     await withContenders(NAMES, settings, async (started) => {
       for (let burst = 0; burst < WARM_UP_BURSTS; burst++) {
         await Promise.all(started.map((contender) => contender.burst(workloads[burst % 5 === 0 ? 1 : 0].requests)))

@@ -27,7 +27,7 @@ interface KyselyOptions {
  */
 export function toKysely(filter: Filter, options?: KyselyOptions): Expression<boolean> {
   const fields = readFields(options, 'The options of toKysely()', ['dialect', 'columns'])
-  const node = toNode(writeWithColumns(filter, fields, 'toKysely()', callColumn))
+  const node = toNode(writeWithColumns(filter, fields, { caller: 'toKysely()', name: identifiers, call: callColumn }))
   return { expressionType: undefined, toOperationNode: () => node }
 }
 
@@ -49,9 +49,7 @@ function callColumn(build: (value: unknown) => unknown, value: Sql): Sql | undef
 function toNode(pieces: Sql): { kind: 'RawNode'; sqlFragments: string[]; parameters: unknown[] } {
   const sqlFragments = ['']
   const parameters: unknown[] = []
-  for (const piece of pieces.flatMap((piece) =>
-    isRecord(piece) && 'names' in piece ? identifiers(piece.names) : [piece]
-  )) {
+  for (const piece of pieces) {
     if (typeof piece === 'string') {
       sqlFragments[parameters.length] += piece
     } else {

@@ -3,7 +3,7 @@ import { inspect } from 'node:util'
 import { matches, toDrizzle, toSql } from 'fastify-gatehouse/filters'
 import t from 'tap'
 import { COLUMNS } from './filters-sql/columns.js'
-import { DATABASES, insert } from './filters-sql/databases.js'
+import { DATABASES, insert, openPostgres } from './filters-sql/databases.js'
 import { leavesOf } from './filters-sql/leaves.js'
 
 t.setTimeout(120_000)
@@ -88,3 +88,17 @@ for (const [name, open] of Object.entries(DATABASES)) {
     }
   })
 }
+
+t.test('PostgreSQL lists no row too many in the hours when the clocks move', async (t) => {
+  process.env.TZ = 'Europe/Berlin'
+  const db = await openPostgres(t)
+  const quarters = (start) => Array.from({ length: 17 }, (_, index) => new Date(Date.parse(start) + index * 900_000))
+  const moments = [...quarters('2024-03-31T00:00Z'), ...quarters('2024-10-27T00:00Z')]
+  const leaves = moments.flatMap((value) => ['lt', 'gte'].map((op) => ({ field: 'value', type: 'date', op, value })))
+  for (const sqlType of ['timestamp', 'timestamptz']) {
+    const texts = moments.map((moment) => moment.toISOString())
+    await createThings(db, sqlType, texts)
+    const isOdd = (id) => sqlType === 'timestamp' && texts[id].includes('T02')
+    t.same(await findFaults(askers(db, {})[0], leaves, isOdd), [], sqlType)
+  }
+})

@@ -18,14 +18,21 @@ export type DialectName = 'postgres' | 'mysql' | 'sqlite'
 /** Stands for the value in the text that a function in `columns` gives. It is an error to any database. */
 export const PLACEHOLDER = '<the value>'
 
-/** Calls a function in `columns`. It gives nothing unless the result is a condition that has the value in it. */
-type CallColumn = (build: (value: unknown) => unknown, value: Sql) => Sql | undefined
+export interface Adapter {
+  /** Its name, for errors. */
+  readonly caller: string
+  /** Quotes a column's name, which follows that of its table. */
+  name(names: readonly string[], dialect: Dialect): Sql
+  /** Calls a function in `columns`. It gives nothing unless the result is a condition that has the value in it. */
+  call(build: (value: unknown) => unknown, value: Sql): Sql | undefined
+}
 
 export function readDialect(options: Fields, caller: string): Dialect {
   return DIALECTS[readChoice(options.dialect, `The dialect of ${caller}`, ['postgres', 'mysql', 'sqlite'], 'postgres')]
 }
 
-export function writeWithColumns(filter: Filter, options: Fields, caller: string, call: CallColumn): Sql {
+export function writeWithColumns(filter: Filter, options: Fields, adapter: Adapter): Sql {
+  const { caller } = adapter
   const dialect = readDialect(options, caller)
   const { columns = {} } = options
   if (!isPlainObject(columns)) throw configError(`The columns of ${caller} must be an object`)
@@ -34,7 +41,7 @@ export function writeWithColumns(filter: Filter, options: Fields, caller: string
     const column = isMapped ? columns[leaf.field] : undefined
     if (typeof column === 'function') {
       const has = (value: Sql): Sql => {
-        const condition = call(column as Parameters<CallColumn>[0], value)
+        const condition = adapter.call(column as (value: unknown) => unknown, value)
         if (condition !== undefined) return condition
         throw configError(`In ${caller}, the function for ${leaf.field} must give a condition that uses its argument`)
       }
@@ -45,7 +52,7 @@ export function writeWithColumns(filter: Filter, options: Fields, caller: string
     if (!names.every((name) => /^[^\0?]+$/.test(name))) {
       throw configError(`In ${caller}, the column of ${leaf.field} must be a name such as d.author_id, with no "?"`)
     }
-    return writeLeaf(leaf, { dialect, name: [{ names }] })
+    return writeLeaf(leaf, { dialect, name: adapter.name(names, dialect) })
   })
 }
 

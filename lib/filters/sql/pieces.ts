@@ -1,10 +1,8 @@
-// SQL as a list of pieces. Values and names stay apart from the text until an adapter renders them.
+// SQL as a list of pieces. Values stay apart from the text until an adapter renders them.
 
 export type Piece =
   | string
   | { readonly value: unknown }
-  /** A column's name, after that of its table. */
-  | { readonly names: readonly string[] }
   /** A query builder's own column or expression. */
   | { readonly native: unknown }
 
@@ -16,11 +14,20 @@ export const OPERATORS = { lt: ['<'], lte: ['<='], gt: ['>'], gte: ['>='] } as c
 
 /** Takes only other SQL between its texts, so that no value can become text by mistake. */
 export function sql(texts: TemplateStringsArray, ...parts: Sql[]): Sql {
-  const pieces: Piece[] = [texts[0] as string]
-  for (const [index, part] of parts.entries()) {
-    for (const piece of part) pieces.push(piece)
-    pieces.push(texts[index + 1] as string)
+  const pieces: Piece[] = []
+  let text = texts[0] as string
+  for (let index = 0; index < parts.length; index++) {
+    for (const piece of parts[index] as Sql) {
+      if (typeof piece === 'string') {
+        text += piece
+      } else {
+        pieces.push(text, piece)
+        text = ''
+      }
+    }
+    text += texts[index + 1]
   }
+  pieces.push(text)
   return pieces
 }
 

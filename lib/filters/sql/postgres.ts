@@ -1,4 +1,5 @@
 import { WHITE_SPACE } from '../spellings.js'
+import { findMisreadTimes } from './clock-change.js'
 import { type Dialect, fitsBits, hexPattern } from './dialect.js'
 import { group, isAmong, OPERATORS, parameter, type Sql, sql } from './pieces.js'
 
@@ -45,9 +46,14 @@ export const postgres: Dialect = {
   // By way of text, a `real` 4.3 is the driver's 4.3. A larger `numeric` might overflow.
   doubles: (column) => [sql`CASE WHEN ${column} BETWEEN -1e16 AND 1e16 THEN ${column}::text::float8 END`],
   flag: (flag) => sql`${parameter(flag)}::boolean`,
-  // The CASE folds away. It gives the parameter a time zone only if the column has one, and a time even beside a `date`.
-  compareDate: (column, op, _date, bound) =>
-    sql`${column} ${OPERATORS[op]} CASE WHEN false THEN ${column} + interval '0' ELSE ${parameter(bound)} END`,
+  compareDate(column, op, _date, bound) {
+    // The CASE folds away. It gives the parameter a zone only if the column has one, and a time even beside a `date`.
+    const test = sql`${column} ${OPERATORS[op]} CASE WHEN false THEN ${column} + interval '0' ELSE ${parameter(bound)} END`
+    const [start, end] = (bound instanceof Date && findMisreadTimes(bound)) || []
+    if (start === undefined) return test
+    const isMisread = sql`${column} >= ${parameter(start)}::timestamp AND ${column} < ${parameter(end)}::timestamp`
+    return sql`${test} AND (pg_typeof(${column}) = 'timestamptz'::regtype OR NOT (${isMisread}))`
+  },
 
   isList: (column) => sql`(cardinality(${column}) = 0 OR ${isFlat(column)})`,
   isNullList: (column) => sql`${column} IS NULL`,

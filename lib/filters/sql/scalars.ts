@@ -53,11 +53,10 @@ export function isNotIn(column: Column, { type, values }: ValuesLeaf): Sql {
       return sql`${not(isAmong(name, integers(column, values)))} AND ${dialect.recheck(isInteger(column))}`
     case 'number':
       return asDouble(column, (double) => not(isAmong(double, values.map(parameter))))
-    case 'string':
-      {
- const isOther = join(spells(column, values as string[]).map(not), ' AND ')
- return sql`${name} IS NOT NULL AND ${dialect.recheck(sql`${dialect.isText(name)} AND ${isOther}`)}`
-}
+    case 'string': {
+      const isOther = join(spells(column, values as string[]).map(not), ' AND ')
+      return sql`${name} IS NOT NULL AND ${dialect.recheck(sql`${dialect.isText(name)} AND ${isOther}`)}`
+    }
     default: {
       const isOther = not(isAmong(dialect.exactText(name), values.map(parameter)))
       return dialect.recheck(sql`${dialect.isText(name)} AND ${dialect.isHex(name, HEX_GROUPS[type])} AND ${isOther}`)

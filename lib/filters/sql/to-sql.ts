@@ -1,6 +1,21 @@
 import { readFields, readInteger } from '../../common/options.js'
 import type { Filter } from '../../rules/filter.js'
-import { type DialectName, fillPlaceholders, PLACEHOLDER, readDialect, writeWithColumns } from './columns.js'
+import {
+  type Adapter,
+  type DialectName,
+  fillPlaceholders,
+  PLACEHOLDER,
+  readDialect,
+  writeWithColumns
+} from './columns.js'
+
+type Value = string | number | bigint | boolean | Date
+
+const ADAPTER: Adapter = {
+  caller: 'toSql()',
+  name: (names, { quote }) => [names.map((name) => quote + name.replaceAll(quote, quote + quote) + quote).join('.')],
+  call: (build, value) => fillPlaceholders(build(PLACEHOLDER), value)
+}
 
 interface SqlOptions {
   /** The default is `postgres`. */
@@ -20,23 +35,15 @@ interface SqlOptions {
  * await pool.query(`SELECT * FROM documents WHERE ${where.text}`, where.values)
  * ```
  */
-export function toSql(
-  filter: Filter,
-  options?: SqlOptions
-): { text: string; values: (string | number | bigint | boolean | Date)[] } {
+export function toSql(filter: Filter, options?: SqlOptions): { text: string; values: Value[] } {
   const fields = readFields(options, 'The options of toSql()', ['dialect', 'columns', 'firstParameter'])
   const first = readInteger(fields.firstParameter, 'The firstParameter of toSql()', 1, 1)
-  const { quote, placeholder } = readDialect(fields, 'toSql()')
-  const pieces = writeWithColumns(filter, fields, 'toSql()', (build, value) =>
-    fillPlaceholders(build(PLACEHOLDER), value)
-  )
-  const values: ReturnType<typeof toSql>['values'] = []
+  const { placeholder } = readDialect(fields, ADAPTER.caller)
+  const values: Value[] = []
   let text = ''
-  for (const piece of pieces) {
+  for (const piece of writeWithColumns(filter, fields, ADAPTER)) {
     if (typeof piece === 'string') text += piece
-    else if ('value' in piece) text += placeholder(first + values.push(piece.value as string) - 1)
-    else if ('names' in piece)
-      text += piece.names.map((name) => quote + name.replaceAll(quote, quote + quote) + quote).join('.')
+    else text += placeholder(first + values.push((piece as { value: Value }).value) - 1)
   }
   return { text, values }
 }

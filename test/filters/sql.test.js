@@ -15,7 +15,7 @@ const tagged = { field: 'tags', op: 'includes', type: 'string[]', values: ['red'
 const COLUMNS = {
   name: ['string', ["o'b", '7', UUID]],
   key: ['uuid', [UUID]],
-  count: ['integer', [7, 99_999_999_999, 2n ** 64n, 10n ** 70n]],
+  count: ['integer', [7, 99_999_999_999, 2n ** 62n]],
   score: ['number', [4.3, 7]],
   open: ['boolean', [true]],
   seen: ['date', [new Date('2024-03-10T12:00:00Z')]],

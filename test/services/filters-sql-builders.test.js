@@ -43,7 +43,7 @@ const ON_OTHER_TABLES = [
   [shared('excludes', UUID), [1, 2, 4]],
   [{ field: 'sharedWith', op: 'null', type: 'string[]' }, []],
   [{ field: 'sharedWith', op: 'notNull', type: 'string[]' }, [1, 2, 3, 4]],
-  [teams('includes', 5, 99_999_999_999, 2n ** 64n), [1]],
+  [teams('includes', 5, 99_999_999_999, 2n ** 62n), [1]],
   [teams('excludes', 5, 99_999_999_999), [2, 3, 4]]
 ]
 

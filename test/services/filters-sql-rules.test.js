@@ -49,7 +49,7 @@ function asParameter({ dialect }, value) {
 
 for (const [name, open] of Object.entries(DATABASES)) {
   await t.test(name, async (t) => {
-    const db = await open(t)
+    const db = await open(t, { safeIntegers: true })
     const { dialect, core } = db
     const docs = core.table('docs', { id: (core.integer ?? core.int)(), ...COLUMNS[dialect](core) })
     const project = core.table('project', { docId: (core.integer ?? core.int)(), orgId: core.text() })

@@ -1,6 +1,6 @@
 import type { ItemType } from '../../rules/field-types.js'
 import type { FilterLeaf } from '../../rules/filter.js'
-import type { Sql } from './pieces.js'
+import { type Sql, sql } from './pieces.js'
 
 export type ListLeaf = Extract<FilterLeaf, { op: 'includes' | 'excludes' }>
 
@@ -29,8 +29,8 @@ export interface Dialect {
   isInteger(column: Sql): Sql
   /** Whether the column is one of these, which `integer` or `flag` has made. */
   hasInteger(column: Sql, values: readonly Sql[]): Sql
-  /** A parameter, or nothing if no column can hold the value. */
-  integer(value: number | bigint): Sql | undefined
+  /** A parameter, for a value of 64 bits at most. */
+  integer(value: number | bigint): Sql
   fraction(value: number): Sql
   /** Each double that a driver may make of the column, or NULL. */
   doubles(column: Sql): Sql[]
@@ -50,6 +50,10 @@ export interface Dialect {
 
 export function fitsBits(value: number | bigint, bits: number): boolean {
   return value >= -(2 ** (bits - 1)) && value < 2 ** (bits - 1)
+}
+
+export function hasAtMost64Bits(column: Sql): Sql {
+  return sql`${column} BETWEEN -9223372036854775808 AND 9223372036854775807`
 }
 
 export function hexPattern(groups: readonly number[]): string {

@@ -1,9 +1,8 @@
 // MySQL 8 and MariaDB 10.6, or later.
 import { WHITE_SPACE } from '../spellings.js'
-import { type Dialect, fitsBits, hexPattern } from './dialect.js'
+import { type Dialect, hasAtMost64Bits, hexPattern } from './dialect.js'
 import { isAmong, OPERATORS, parameter, type Sql, sql } from './pieces.js'
 
-const LONGEST_DECIMAL = 65
 // It starts only where a run starts and never steps back, so a long run cannot reach the server's limit on a match.
 const TRAILING_SPACE = `(?<![${WHITE_SPACE}])[${WHITE_SPACE}]++\\z`
 
@@ -40,14 +39,10 @@ export const mysql: Dialect = {
     }
   },
 
-  isInteger: (column) => sql`${isNoText(column)} AND ${column} = FLOOR(${column})`,
+  isInteger: (column) => sql`${isNoText(column)} AND ${column} = FLOOR(${column}) AND ${hasAtMost64Bits(column)}`,
   hasInteger: (column, values) => sql`${isAmong(column, values)} AND ${isNoText(column)}`,
   // A driver may send an integer as text or as a double, and either is compared as a double.
-  integer(value) {
-    const digits = String(value)
-    if (fitsBits(value, 64)) return sql`CAST(${parameter(digits)} AS SIGNED)`
-    return digits.length > LONGEST_DECIMAL ? undefined : sql`CAST(${parameter(digits)} AS DECIMAL(65))`
-  },
+  integer: (value) => sql`CAST(${parameter(String(value))} AS SIGNED)`,
   fraction: parameter,
   // A FLOAT 4.3 is 4.3 from mysql2's `query`, and 4.300000190734863 from its `execute`.
   doubles: (column) => [sql`CASE WHEN ${isNoText(column)} THEN CONCAT(${column}) + 0e0 END`, sql`${column} + 0e0`],

@@ -1,6 +1,6 @@
 import { WHITE_SPACE } from '../spellings.js'
 import { findMisreadTimes } from './clock-change.js'
-import { type Dialect, fitsBits, hexPattern } from './dialect.js'
+import { type Dialect, fitsBits, hasAtMost64Bits, hexPattern } from './dialect.js'
 import { group, isAmong, OPERATORS, parameter, type Sql, sql } from './pieces.js'
 
 // The ids of bool, bytea, int2, int4, json, float4, float8, int4[], text[], date, timestamp, timestamptz and jsonb, none of
@@ -15,7 +15,7 @@ const exactText = (column: Sql): Sql => sql`concat(${column}) COLLATE "C"`
 const recheck = (test: Sql): Sql => sql`nullif(${test}, false) IS NOT NULL`
 
 // The driver gives more dimensions as lists in a list, and may not parse an array that starts at another index.
-const isFlat = (column: Sql): Sql => sql`array_dims(${column}) ~ '^[[]1:[0-9]+]$'`
+const isFlat = (column: Sql): Sql => sql`array_dims(${column}) COLLATE "C" ~ '^[[]1:[0-9]+]$'`
 
 /** As text, which takes the type of the array that it is compared with. */
 function array(values: readonly unknown[]): Sql {
@@ -38,10 +38,10 @@ export const postgres: Dialect = {
     return { trimmed, withoutZeros: sql`rtrim(${trimmed}, '0')`, hexDigits }
   },
 
-  isInteger: (column) => sql`mod(${column}, 1) = 0`,
+  isInteger: (column) => sql`mod(${column}, 1) = 0 AND ${hasAtMost64Bits(column)}`,
   hasInteger: isAmong,
   // Without a cast it would take the column's type, and be an error where it is too large for that.
-  integer: (value) => [{ value: String(value) }, fitsBits(value, 64) ? '::bigint' : '::numeric'],
+  integer: (value) => sql`${parameter(String(value))}::bigint`,
   fraction: (value) => sql`${parameter(value)}::numeric`,
   // By way of text, a `real` 4.3 is the driver's 4.3. A larger `numeric` might overflow.
   doubles: (column) => [sql`CASE WHEN ${column} BETWEEN -1e16 AND 1e16 THEN ${column}::text::float8 END`],
@@ -66,7 +66,7 @@ export const postgres: Dialect = {
     }
     // Both arrays must be of one type. The cast keeps a large value from an int4[], and is nothing to an int8[].
     const small = values.filter((value) => fitsBits(value as number, 32))
-    const large = values.filter((value) => !fitsBits(value as number, 32) && fitsBits(value as number, 64))
+    const large = values.filter((value) => !fitsBits(value as number, 32))
     const tests = [sql`${column} && ${array(small)}`]
     if (large.length > 0) tests.push(sql`${column}::bigint[] && ${array(large)}`)
     return sql`${group('or', tests)} AND ${recheck(isFlat(column))}`

@@ -1,7 +1,7 @@
 // Conditions on one value, be it a column or an item of a list. Each mirrors a case of `matches`.
 import { hexIdOf, plainSpelling } from '../../common/spellings.js'
 import type { FilterLeaf, FilterValue } from '../../rules/filter.js'
-import type { Dialect } from './dialect.js'
+import { type Dialect, fitsBits } from './dialect.js'
 import { isAmong, join, NEVER, OPERATORS, parameter, type Sql, sql } from './pieces.js'
 
 export interface Column {
@@ -93,7 +93,7 @@ function isInteger({ dialect, name, isRounded }: Column): Sql {
 
 function integers({ dialect, isRounded }: Column, values: readonly FilterValue[]): Sql[] {
   const readable = isRounded ? values.filter(Number.isSafeInteger) : values
-  return readable.map((value) => dialect.integer(value as number | bigint)).filter((value) => value !== undefined)
+  return readable.map((value) => dialect.integer(value as number | bigint))
 }
 
 function asDouble({ dialect, name }: Column, test: (double: Sql) => Sql): Sql {
@@ -108,6 +108,6 @@ function beyond(dialect: Dialect, value: number, side: 1 | -1): Sql {
 }
 
 function numberFor(dialect: Dialect, value: number): Sql {
-  const whole = Number.isInteger(value) && dialect.integer(Number.isSafeInteger(value) ? value : BigInt(value))
-  return whole || dialect.fraction(value)
+  if (!Number.isInteger(value) || !fitsBits(value, 64)) return dialect.fraction(value)
+  return dialect.integer(Number.isSafeInteger(value) ? value : BigInt(value))
 }

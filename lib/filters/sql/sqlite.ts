@@ -1,6 +1,6 @@
 // Any column of SQLite can hold any type, so each comparison asks for the type too.
 import { WHITE_SPACE } from '../spellings.js'
-import { type Dialect, fitsBits } from './dialect.js'
+import type { Dialect } from './dialect.js'
 import { isAmong, parameter, type Sql, sql } from './pieces.js'
 
 const DAY = 86_400_000
@@ -54,7 +54,7 @@ export const sqlite: Dialect = {
 
   isInteger,
   hasInteger: (column, values) => sql`${isAmong(column, values)} AND ${isInteger(column)}`,
-  integer: (value) => (fitsBits(value, 64) ? parameter(value) : undefined),
+  integer: parameter,
   fraction: parameter,
   doubles: (column) => [sql`CASE WHEN typeof(${column}) IN ('integer', 'real') THEN ${column} END`],
   flag: (flag) => parameter(Number(flag)),

@@ -58,7 +58,6 @@ function onJoinedList(leaf: FilterLeaf, { dialect, has }: JoinedList): Sql {
   const values = needsSpellings ? (leaf.values as string[]).flatMap(usualSpellings) : leaf.values
   const tests = values
     .map((value) => (typeof value === 'string' ? dialect.joinedText(value, leaf) : dialect.integer(value as number)))
-    .filter((value) => value !== undefined)
     .map((value) => sql`(${has(value)})`)
   return leaf.op === 'includes' ? group('or', tests) : sql`(${group('or', tests)}) IS NOT TRUE`
 }

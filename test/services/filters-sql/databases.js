@@ -51,9 +51,9 @@ export async function openMariaDb(t) {
   }
 }
 
-export async function openSqlite(t) {
+export async function openSqlite(t, { safeIntegers = false } = {}) {
   const { default: Database } = await load('better-sqlite3')
-  const database = new Database(':memory:').defaultSafeIntegers()
+  const database = new Database(':memory:').defaultSafeIntegers(safeIntegers)
   t.teardown(() => database.close())
   const { drizzle } = await load('drizzle-orm/better-sqlite3')
   const core = await load('drizzle-orm/sqlite-core')
@@ -61,7 +61,7 @@ export async function openSqlite(t) {
     dialect: 'sqlite',
     mark: () => '?',
     async run(text, values = []) {
-      const statement = database.prepare(text)
+      const statement = database.prepare(text).safeIntegers()
       return statement.reader ? statement.all(values) : statement.run(values)
     },
     kysely: (plugins) => new Kysely({ dialect: new SqliteDialect({ database }), plugins }),

@@ -23,11 +23,11 @@ const VALUES = {
   string: TEXTS,
   uuid: [UUID, OTHER_UUID],
   objectId: [OBJECT_ID],
-  integer: [0, 7, -7, 2 ** 31, 99_999_999_999, MAX, 2n ** 53n, 2n ** 53n + 1n, 2n ** 63n - 1n, 2n ** 63n, 10n ** 70n],
+  integer: [0, 7, -7, 2 ** 31, 99_999_999_999, MAX, 2n ** 53n, 2n ** 53n + 1n, 2n ** 63n - 1n, -(2n ** 63n)],
   number: [0, 1.5, 4.3, -4.3, 7, 0.1, 1e-7, 16_777_216, 1_234_567_900_000_000, MAX],
   boolean: [true, false]
 }
-const BOUNDS = { integer: [0, 7, 6.5, -7.5, 99_999_999_999, MAX, -MAX], number: [...VALUES.number, -MAX] }
+const BOUNDS = { integer: [0, 7, 6.5, -7.5, 99_999_999_999, MAX, -MAX, 1e30], number: [...VALUES.number, -MAX] }
 
 /** `only` stands in for the type's values, where the column would refuse some of those. */
 export function leavesOf(type, only) {

@@ -13,7 +13,7 @@ import type { TokenGuard } from './guard.js'
 import { stateOf } from './request-state.js'
 import type { ByPointer, Conditions, NoOtherKeys, PointerInto, TypesOf } from './resource-types.js'
 
-// `has` and `fields` have type parameters only so that a resource stays assignable to one of a wider row.
+// `has` has a type parameter only so that a resource with `types` is assignable to a `Resource<Value>`.
 /** Something that a request is about, such as a row. Rules and the handler share one load of it. */
 export interface Resource<Value, Request = FastifyRequest, Types = unknown> {
   /** A path to one of its fields, for `matchValue`, `includesValue` and `inTenant`. */
@@ -28,7 +28,7 @@ export interface Resource<Value, Request = FastifyRequest, Types = unknown> {
    * document.has({ private: false, publishedAt: { lte: () => new Date() } })
    * ```
    */
-  has<Row = Value, RowTypes = Types>(conditions: Conditions<Row, RowTypes>): Rule
+  has<Declared = Types>(conditions: Conditions<Value, Declared>): Rule
   /** Its value for this request. It is loaded if no rule has done so, and a missing one rejects with a 404. */
   of(request: AnyRequest): Promise<Value>
   /**
@@ -50,7 +50,7 @@ export interface Resource<Value, Request = FastifyRequest, Types = unknown> {
    * app.get('/members', { config: { guard: { fields } } }, listMembers)
    * ```
    */
-  fields<Row = Value>(rules: ByPointer<Row, { read?: RuleInput | true; write?: RuleInput | true }>): FieldRules
+  fields(rules: ByPointer<Value, { read?: RuleInput | true; write?: RuleInput | true }>): FieldRules
 }
 
 export interface ResourceOptions<Types> {

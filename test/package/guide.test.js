@@ -53,7 +53,7 @@ t.test('the guide', { timeout: 600_000 }, async (t) => {
       answerCount += answers.length
     }
   }
-  t.equal(answerCount, guide.match(/^# \{/gm).length, 'each answer was compared')
+  t.equal(answerCount, guide.match(/^# [[{]/gm).length, 'each answer was compared')
   const options = '--noEmit --strict --skipLibCheck --module nodenext --target es2023 --types node'.split(' ')
   await t.resolves(project.run('npx', 'tsc', ...options, 'server.ts', 'token.ts', 'app.test.ts'), 'it type-checks')
   t.match(

@@ -16,7 +16,9 @@ const TOOLS = [
 const COMPILERS = { ts5: ['compile.cjs'], ts7: ['node_modules/ts7/bin/tsc', '--ignoreConfig'] }
 
 const { 'package.json': nestManifest, ...recipes } = namedBlocks(TOOLCHAINS)
-const usesAccounts = "import { hashPassword } from 'fastify-gatehouse/accounts'\nvoid hashPassword('a password')\n"
+const usesOtherEntries =
+  "import { hashPassword } from 'fastify-gatehouse/accounts'\nvoid hashPassword('a password')\n" +
+  "import { toSql } from 'fastify-gatehouse/filters'\ntoSql(true)\n"
 
 /** The README's example, the recipes of docs/integrations/toolchains.md and the files in project/, beside the package from `source`. */
 async function setUp(t, source) {
@@ -27,8 +29,8 @@ async function setUp(t, source) {
     ...recipes,
     'example.mjs': example,
     'example.cjs': withoutTopLevelAwait(withRequire(example)),
-    'example.mts': usesAccounts + example,
-    'example.cts': usesAccounts + withoutTopLevelAwait(example)
+    'example.mts': usesOtherEntries + example,
+    'example.cts': usesOtherEntries + withoutTopLevelAwait(example)
   })
   return project
 }

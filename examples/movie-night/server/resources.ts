@@ -4,11 +4,15 @@ import type { FastifyRequest } from 'fastify'
 import { matchValue, type Resource, type Rule, resource } from 'fastify-gatehouse'
 import type { Db } from './database.js'
 import { findHouse, type House } from './members.js'
-import { watchlist } from './tables.js'
+import { type memberships, watchlist } from './tables.js'
 
 type ById = FastifyRequest<{ Params: { id: number } }>
 type Choice = FastifyRequest<{ Body: { watchlistId: number } }>
 type Entry = typeof watchlist.$inferSelect
+type Membership = typeof memberships.$inferSelect
+
+/** What `filter` must know of a table with an owner. */
+const OWNED = { userId: 'integer' } as const
 
 export function houseInPath(db: Db): Resource<House, ById> {
   return resource('house', (request: ById) => findHouse(db, request.params.id))
@@ -26,15 +30,19 @@ export function hasTheTurnIn(house: Resource<House, ById>): Rule {
 
 // Watchlists are private, so `hide` answers for someone else's entry as for one that does not exist.
 export function entryInPath(db: Db): Resource<Entry, ById> {
-  return resource('entry', (request: ById) => findEntry(db, request.params.id), { hide: true })
+  return resource('entry', (request: ById) => findEntry(db, request.params.id), { hide: true, types: OWNED })
 }
 
 export function entryInBody(db: Db): Resource<Entry, Choice> {
   return resource('entry', (request: Choice) => findEntry(db, request.body.watchlistId), { hide: true })
 }
 
-export function owns(entry: Pick<Resource<Entry>, 'at'>): Rule {
-  return matchValue('jwt:sub', entry.at('userId'))
+/** Memberships are only ever listed, so there is none to load. */
+export const membershipRow = resource('membership', (): Membership | null => null, { types: OWNED })
+
+/** One rule for a guard and for a list's filter. */
+export function owns(row: Pick<Resource<{ userId: number }>, 'at'>): Rule {
+  return matchValue('jwt:sub', row.at('userId'))
 }
 
 async function findEntry(db: Db, id: number): Promise<Entry | undefined> {

@@ -267,7 +267,7 @@ t.test('a response schema that could not do without the field stops the start', 
   const start = async (response, at) => {
     const { app, fields, bob } = await membersApp(t)
     app.addSchema({ $id: 'needy', ...needy })
-    const isZod = response[200]?._zod !== undefined
+    const isZod = response[200]?.constructor.name.startsWith('Zod')
     const guard = { fields: at ? fields.at(at) : fields }
     app.get('/', { schema: { response }, config: { guard }, ...(isZod && { serializerCompiler }) }, () => ADA)
     await app.ready()

@@ -1,9 +1,10 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { eq, sql } from 'drizzle-orm'
 import { s } from 'fastify-gatehouse'
+import { toDrizzle } from 'fastify-gatehouse/filters'
 import type { Db } from '../database.js'
 import { changeHouse, leaveHouse } from '../members.js'
-import { houseInPath, isMemberOf } from '../resources.js'
+import { houseInPath, isMemberOf, membershipRow, owns } from '../resources.js'
 import { ById, Done, Id, Name, Search } from '../schemas.js'
 import { houses, memberships } from '../tables.js'
 
@@ -28,12 +29,13 @@ export const houseRoutes: FastifyPluginAsyncTypebox<{ db: Db }> = async (app, { 
     '/houses/joined',
     { schema: { tags, summary: 'List your houses', response: { 200: s.array(JoinedHouse) } } },
     async (request) => {
-      const user = await request.requireUser()
+      await request.requireUser()
+      const own = toDrizzle(await membershipRow.filter(request, owns(membershipRow)), memberships)
       return db
         .select({ id: houses.id, name: houses.name, isAdmin: memberships.isAdmin })
         .from(memberships)
         .innerJoin(houses, eq(houses.id, memberships.houseId))
-        .where(eq(memberships.userId, user.id))
+        .where(own)
         .orderBy(houses.name, houses.id)
     }
   )

@@ -1,6 +1,7 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
 import { eq } from 'drizzle-orm'
 import { s } from 'fastify-gatehouse'
+import { toDrizzle } from 'fastify-gatehouse/filters'
 import type { Db } from '../database.js'
 import { searchFilms } from '../films.js'
 import { entryInPath, owns } from '../resources.js'
@@ -25,8 +26,9 @@ export const watchlistRoutes: FastifyPluginAsyncTypebox<{ db: Db; settings: Sett
     '/watchlist',
     { schema: { tags, summary: 'List your unwatched films', response: { 200: s.array(Entry) } } },
     async (request) => {
-      const user = await request.requireUser()
-      return db.select().from(watchlist).where(eq(watchlist.userId, user.id)).orderBy(watchlist.id)
+      await request.requireUser()
+      const own = toDrizzle(await entry.filter(request, owns(entry)), watchlist)
+      return db.select().from(watchlist).where(own).orderBy(watchlist.id)
     }
   )
 

@@ -101,7 +101,7 @@ function onColumn(leaf: FilterLeaf, column: DrizzleColumn, dialect: Dialect): Sq
     // Any other label is an error.
     return writeLeaf({ ...leaf, values: leaf.values.filter((label) => enumValues?.includes(label as string)) }, source)
   }
-  if (leaf.type !== 'date' || !('value' in leaf) || !dataType.endsWith('date')) return writeLeaf(leaf, source)
+  if (leaf.type !== 'date' || !('value' in leaf) || !/^(object )?date$/.test(dataType)) return writeLeaf(leaf, source)
   if (columnType === 'SQLiteTimestamp') {
     const unit = column.mode === 'timestamp' ? 1000 : 1
     const isDate = sql`${name} BETWEEN ${parameter(-LATEST_TIME / unit)} AND ${parameter(LATEST_TIME / unit)}`

@@ -9,6 +9,8 @@ export async function openPostgres(t) {
   const server = await startPostgres()
   // Neither UTC nor the zone of this process.
   const pool = new pg.Pool({ connectionString: server.url, max: 1, options: '-c timezone=America/Lima -c jit=off' })
+  // The server may stop before an ended connection has closed.
+  pool.on('error', () => {})
   t.teardown(() => pool.end().finally(server.close))
   await pool.query(`
     CREATE EXTENSION citext;

@@ -42,7 +42,7 @@ declare class SQL {
   getSQL(): SQL
 }
 declare const column: { name: string; getSQL(): SQL }
-declare const table: { id: typeof column; getSQL(): SQL }
+declare const table: { id: typeof column; _: { columns: { id: typeof column } } }
 
 is<SQL>()(toDrizzle(filter, table))
 const joined = toDrizzle(filter, { id: column, sharedWith: (value) => value.getSQL() })

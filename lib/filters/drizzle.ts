@@ -19,9 +19,13 @@ const DIALECTS = new Map([
 ])
 const LATEST_TIME = 8.64e15
 
-/** A table, a column or a query of Drizzle's. */
+/** A column, a condition or a query of Drizzle's. */
 interface HasSql<Built> {
   getSQL(): Built
+}
+
+interface Table<Built> {
+  readonly _: { readonly columns: Readonly<Record<string, HasSql<Built>>> }
 }
 
 interface DrizzleColumn extends HasSql<object> {
@@ -48,13 +52,12 @@ class Text {
  */
 export function toDrizzle<Built>(
   filter: Filter,
-  table: HasSql<Built> | Readonly<Record<string, HasSql<Built> | ((value: Built) => HasSql<unknown> | undefined)>>
+  table: Table<Built> | Readonly<Record<string, HasSql<Built> | ((value: Built) => HasSql<unknown> | undefined)>>
 ): Built {
   const fields: Record<string, unknown> = isRecord(table) ? table : {}
   const anyColumn = Object.values(fields).find(dialectOf)
-  const sample = anyColumn ?? fields
-  if (!hasSql(sample)) throw configError('toDrizzle() needs a Drizzle table, or an object of its columns')
-  const Class = sample.getSQL().constructor as new (chunks: unknown[]) => Built
+  if (!hasSql(anyColumn)) throw configError('toDrizzle() needs a Drizzle table, or an object of its columns')
+  const Class = anyColumn.getSQL().constructor as new (chunks: unknown[]) => Built
   const build = (pieces: Sql): Built =>
     new Class(pieces.map((piece) => (typeof piece === 'string' ? new Text([piece]) : Object.values(piece)[0])))
 

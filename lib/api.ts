@@ -15,9 +15,12 @@ import { clearCookies, setCookies } from './guard/transport/cookies.js'
 import { readToken } from './guard/transport/read-token.js'
 import { permissionsOfRoles } from './rules/permissions.js'
 import {
+  type Credential,
+  type CredentialKind,
   endLogin,
   type GrantLayout,
   issuePair,
+  kindOf,
   listLogins,
   namespacesOf,
   readIdentifier,
@@ -51,6 +54,10 @@ export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catal
     }
   }
 
+  /** The JWT's verifier says what is wrong with anything that is no text. */
+  const kindFor = (raw: unknown): CredentialKind =>
+    typeof raw === 'string' && raw !== '' ? kindOf(tokens.credentialKinds, raw) : tokens.verifier
+
   function routes(options?: unknown): RouteReport[] {
     const { callers } = readFields(options, 'The options of routes()', ['callers'])
     if (callers === undefined) return reportRoutes(catalog.entries, undefined)
@@ -66,14 +73,18 @@ export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catal
       const fields = readFields(options, 'The options of verify()', ['type', 'allowExpired'])
       const type = readChoice(fields.type, 'type', TOKEN_TYPES, 'access')
       const allowExpired = readBoolean(fields.allowExpired, 'allowExpired', false)
-      const verify = allowExpired ? 'verifyAllowingExpired' : 'verify'
-      return (await reporting(raw, () => tokens.verifier[verify](raw, type))).token
+      const kind = kindFor(raw)
+      // Only a JWT can be read once it has expired.
+      const isLenient = allowExpired && kind === tokens.verifier
+      const verify = (): MaybePromise<Credential> =>
+        isLenient ? tokens.verifier.verifyAllowingExpired(raw, type) : kind.verify(raw as string, type)
+      return (await reporting(raw, verify)).token
     },
     readToken: (request) => readToken(readRequest(request, 'readToken()'), settings),
     issue: (claims, options) => issuePair(tokens, claims, options),
     refresh: (token) => reporting(rawOf(token), (raw) => refreshPair(tokens, raw)),
     renew: (token, options) => reporting(rawOf(token), (raw) => renewToken(tokens, raw, options)),
-    revoke: async (token) => tokens.revocations.revoke(await tokens.signatures.open(rawOf(token))),
+    revoke: async (token) => kindFor(rawOf(token)).revoke(rawOf(token) as string),
     async revokeAll(subject, options) {
       const id = readIdentifier(subject)
       if (id === null) throw configError('revokeAll() needs a subject')

@@ -52,7 +52,7 @@ t.test('each refusal is one event, with no token in it', async (t) => {
     await send(app, { method: 'POST', url: '/users/7', ...request })
     t.notMatch(JSON.stringify(events), 'eyJ')
     t.strictSame(
-      events.splice(0).map(({ time, request, ...rest }) => rest),
+      events.splice(0).map(({ time, request, actor, ...rest }) => rest),
       expected
     )
   }

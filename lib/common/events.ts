@@ -23,6 +23,10 @@ interface DetailsByType {
   'totp.added': NoDetails
   'totp.removed': NoDetails
   'recovery_code.used': NoDetails
+  'api_key.created': { keyId: string }
+  'api_key.revoked': { keyId: string }
+  'impersonation.started': { actor: string }
+  'impersonation.used': { actor: string }
 }
 
 type EventType = keyof DetailsByType
@@ -31,6 +35,8 @@ interface CommonFields {
   time: Date
   /** Whom it concerns, where that is known for sure. */
   subject: string | null
+  /** Who was acting as another user in the request that caused it. */
+  actor: string | null
   /** The request that caused it. `route` is the route's pattern, never the URL's text. */
   request: { id: string; ip: string; method: string; route: string | null } | null
 }
@@ -103,6 +109,7 @@ export class Events {
         type,
         time: new Date(),
         subject,
+        actor: request?.token?.actor ?? null,
         request: request === undefined ? null : this.#summarize(request),
         ...details
       } as SecurityEvent)

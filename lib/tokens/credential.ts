@@ -10,7 +10,7 @@ import { type LoginMetadata, readLoginMetadata } from './logins/metadata.js'
 import { RevocationEntries } from './logins/revocation-entries.js'
 import { toMilliseconds } from './numeric-date.js'
 import { type Payload, TokenData } from './token.js'
-import type { TokenType } from './token-types.js'
+import type { CredentialType } from './token-types.js'
 
 export const LOCAL_NAMESPACE = 'local'
 
@@ -21,17 +21,23 @@ export interface CredentialKind {
   /** Goes by the look of the text alone. */
   hasForm(raw: string): boolean
   /** Makes every check, or throws. */
-  verify(raw: string, type: TokenType): MaybePromise<Credential>
+  verify(raw: string, type: CredentialType): MaybePromise<Credential>
+  /** Ends it, even if it has expired. */
+  revoke(raw: string): Promise<void>
 }
 
 /** The form alone chooses the kind, so what one kind has refused never gets a second try as another. */
+export function kindOf(kinds: readonly CredentialKind[], raw: string): CredentialKind {
+  for (const kind of kinds) if (kind.hasForm(raw)) return kind
+  throw malformedToken(raw)
+}
+
 export function verifyCredential(
   kinds: readonly CredentialKind[],
   raw: string,
-  type: TokenType
+  type: CredentialType
 ): MaybePromise<Credential> {
-  for (const kind of kinds) if (kind.hasForm(raw)) return kind.verify(raw, type)
-  throw malformedToken(raw)
+  return kindOf(kinds, raw).verify(raw, type)
 }
 
 /** Who vouches for a credential's claims. */

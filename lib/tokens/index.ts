@@ -1,6 +1,6 @@
 // All that other folders may use of this one.
 export { takeCutoff, takeIssueTime, unixSeconds } from './clock.js'
-export { type Credential, LOCAL_NAMESPACE, verifyCredential } from './credential.js'
+export { type Credential, type CredentialKind, kindOf, LOCAL_NAMESPACE, verifyCredential } from './credential.js'
 export { collision, invalidToken, missingToken, misusedToken, revokedToken } from './errors.js'
 export { DEFAULT_LAYOUT, type GrantLayout, readLayout } from './grants.js'
 export { readIdentifier } from './identifiers.js'

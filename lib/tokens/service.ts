@@ -52,7 +52,7 @@ export async function createTokenService(options: TokenOptions, events: Events, 
     signatures,
     revocations,
     verifier,
-    credentialKinds: [verifier],
+    credentialKinds: [...providers.credentialKinds(settings, revocations), verifier],
     signer: new Signer(settings, keys),
     lists: new LoginLists(settings),
     reissuer: new Reissuer(settings)

@@ -5,6 +5,9 @@ export type TokenType = 'access' | 'refresh' | 'registration' | 'reset' | 'actio
 
 export const TOKEN_TYPES: readonly TokenType[] = ['access', 'refresh', 'registration', 'reset', 'action', 'id']
 
+/** No JWT is ever an `api_key`. */
+export type CredentialType = TokenType | 'api_key'
+
 /** `other` is a token of a kind that nothing here accepts, such as a logout token. */
 export type MarkedType = TokenType | 'other'
 

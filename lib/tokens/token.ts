@@ -3,15 +3,17 @@ import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantLayout, readGrants } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
 import { toMilliseconds } from './numeric-date.js'
-import { type MarkedType, readType, type TokenType } from './token-types.js'
+import { type CredentialType, type MarkedType, readType } from './token-types.js'
 import { findUnclearGrants, type MayHide } from './unclear-grants.js'
 
 export type Payload = Record<string, unknown>
 
 /** A verified token, deeply frozen. What it lacks is null. */
 export interface Token {
-  readonly type: TokenType
+  readonly type: CredentialType
   readonly subject: string | null
+  /** Who is acting as the subject, from the claim `act`. */
+  readonly actor: string | null
   /** The `jti` claim. */
   readonly id: string | null
   readonly issuer: string | null
@@ -30,6 +32,7 @@ export interface Token {
 export const DEEPEST_CLAIM = 256
 
 const LATEST_DATE = 8.64e15
+const ACTOR: Pointer = ['act', 'sub']
 const NO_NAMES: readonly string[] = Object.freeze([])
 
 // A Date cannot be frozen and a token is shared between requests, so each read makes a new one.
@@ -42,7 +45,7 @@ const EXPIRES_AT: PropertyDescriptor = {
 }
 
 class FrozenToken implements Token {
-  readonly type: TokenType
+  readonly type: CredentialType
   readonly subject: string | null
   readonly id: string | null
   readonly issuer: string | null
@@ -57,7 +60,7 @@ class FrozenToken implements Token {
   constructor({ raw, type, subject, id, issuer, loginId, scopes, roles, claims, header }: TokenData) {
     this.#raw = raw
     // No token of the kind `other` passes verification.
-    this.type = type as TokenType
+    this.type = type as CredentialType
     this.subject = subject
     this.id = id
     this.issuer = issuer
@@ -74,6 +77,10 @@ class FrozenToken implements Token {
     return this.#raw
   }
 
+  get actor(): string | null {
+    return readIdentifier(readPointer(this.claims, ACTOR))
+  }
+
   get loginId(): string | null {
     return this.#loginId
   }
@@ -82,7 +89,8 @@ class FrozenToken implements Token {
 /** What a token says, for the plugin's own use. Freezing is slow, so it waits until the app asks for `token`. */
 export class TokenData {
   readonly raw: string
-  readonly type: MarkedType
+  /** An API key sets its own, whatever its claims say. */
+  type: MarkedType | 'api_key'
   /** The cache swaps these two for equal lists, which it shares between tokens. */
   scopes: readonly string[]
   roles: readonly string[]

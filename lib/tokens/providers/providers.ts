@@ -1,6 +1,9 @@
 import { configError } from '../../common/errors.js'
 import { readList } from '../../common/options.js'
+import type { CredentialKind } from '../credential.js'
 import type { GrantLayout } from '../grants.js'
+import type { Revocations } from '../logins/revocations.js'
+import type { TokenSettings } from '../settings.js'
 import { uncheckedBoundKey, warnOnce } from '../verifying/warnings.js'
 import { readProviderSettings } from './options.js'
 import { Provider, type ProviderParts } from './provider.js'
@@ -35,6 +38,11 @@ export class Providers {
     this.size = all.length
     this.asksMemberships = all.some((settings) => settings.layout.asksMemberships)
     this.issuers = [...new Set(all.flatMap(({ issuer, tenants }) => tenants?.issuers ?? issuer))]
+  }
+
+  /** What the providers accept besides JWTs. */
+  credentialKinds(_settings: TokenSettings, _revocations: Revocations): CredentialKind[] {
+    return []
   }
 
   /** The provider of a token with this `iss`. One that names the issuer in full comes before a multi-tenant one. */

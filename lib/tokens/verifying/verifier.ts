@@ -5,7 +5,7 @@ import { invalidToken, loginExpired, missingClaim, misusedToken } from '../error
 import type { Revocations } from '../logins/revocations.js'
 import type { TokenSettings } from '../settings.js'
 import type { TokenData } from '../token.js'
-import { findMarks, type TokenType } from '../token-types.js'
+import { type CredentialType, findMarks } from '../token-types.js'
 import { checkIssuerAndAudience } from './issuer-audience.js'
 import type { Signatures } from './signatures.js'
 import type { VerifiedJwt } from './verified-jwt.js'
@@ -28,15 +28,19 @@ export class Verifier implements CredentialKind {
   }
 
   /** Makes no promise unless a key server, the store or `isRevoked` does. */
-  verify(raw: unknown, type: TokenType): MaybePromise<VerifiedJwt> {
+  verify(raw: unknown, type: CredentialType): MaybePromise<VerifiedJwt> {
     const opened = this.#signatures.open(raw)
     return opened instanceof Promise
       ? opened.then((verified) => this.#check(verified, type))
       : this.#check(opened, type)
   }
 
+  async revoke(raw: unknown): Promise<void> {
+    return this.#revocations.revoke(await this.#signatures.open(raw))
+  }
+
   /** As `verify`, for a token that may have expired. */
-  verifyAllowingExpired(raw: unknown, type: TokenType): MaybePromise<VerifiedJwt> {
+  verifyAllowingExpired(raw: unknown, type: CredentialType): MaybePromise<VerifiedJwt> {
     return andThen(this.#signatures.open(raw), (verified) => {
       // Once the store may have dropped a token's revocation, nobody can say that it was not revoked.
       if (Date.now() >= this.#revocations.keepUntilOf(verified)) return this.#check(verified, type)
@@ -54,7 +58,7 @@ export class Verifier implements CredentialKind {
     return this.#revocations.check(verified)
   }
 
-  #check(verified: VerifiedJwt, type: TokenType): MaybePromise<VerifiedJwt> {
+  #check(verified: VerifiedJwt, type: CredentialType): MaybePromise<VerifiedJwt> {
     const now = Date.now()
     this.#checkAllButExpiry(verified, type, now)
     // RFC 7519 section 4.1.4: the token is dead from the moment that `exp` names.
@@ -64,7 +68,7 @@ export class Verifier implements CredentialKind {
     return this.#revocations.check(verified)
   }
 
-  #checkAllButExpiry(verified: VerifiedJwt, type: TokenType, now: number): void {
+  #checkAllButExpiry(verified: VerifiedJwt, type: CredentialType, now: number): void {
     const { notBefore } = verified
     checkIssuerAndAudience(verified.trustedIssuer.expected, verified.claims)
     checkType(verified, type)
@@ -78,7 +82,7 @@ export class Verifier implements CredentialKind {
 }
 
 /** RFC 8725 section 3.12: one kind of token never stands in for another. */
-export function checkType(token: TokenData, type: TokenType): void {
+export function checkType(token: TokenData, type: CredentialType): void {
   if (token.type === type) return
   const found =
     token.type === 'other'

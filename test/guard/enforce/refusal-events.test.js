@@ -72,7 +72,7 @@ t.test('a token that is refused after the answer causes an event that names no r
   await verifyLater()
   const event = { type: 'token.refused', code: 'GATEHOUSE_TOKEN_EXPIRED', subject: 'ada', request: null }
   t.strictSame(
-    events.map(({ time, ...fields }) => fields),
+    events.map(({ time, actor, ...fields }) => fields),
     [event, event]
   )
 })

@@ -5,7 +5,7 @@ import { idOf } from './list.js'
 async function start(t, options) {
   const events = []
   const app = await guardedApp(t, { listLogins: true, onEvent: (event) => events.push(event), ...options })
-  return { app, events, take: () => events.splice(0).map(({ time: _, request: __, ...rest }) => rest) }
+  return { app, events, take: () => events.splice(0).map(({ time, request, actor, ...rest }) => rest) }
 }
 
 t.test("a login's start, refresh and end are each told once", async (t) => {

@@ -27,11 +27,13 @@ export {
   hasRoles,
   hasScopes,
   includesValue,
+  inPerson,
   inTenant,
   isFresh,
   matchValue,
   noneOf,
   type Rule,
+  stepUp,
   template
 } from './rules/rule.js'
 export { ajvKeywords } from './schema/keywords/ajv-keywords.js'

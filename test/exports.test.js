@@ -7,7 +7,7 @@ import t from 'tap'
 
 t.test('the public names', async (t) => {
   const rules =
-    'allOf anyOf callback defineRule hasAnyRole hasAnyScope hasClaims hasPermissions inTenant resource template hasRoles hasScopes includesValue isFresh matchValue noneOf'
+    'allOf anyOf callback defineRule hasAnyRole hasAnyScope hasClaims hasPermissions inTenant resource template hasRoles hasScopes includesValue inPerson isFresh stepUp matchValue noneOf'
   const rest =
     'default gatehouse schemas evaluate s ajvKeywords GatehouseError SchemaError memoryStore redisStore postgresStore optionsFromEnv formatRoutes'
   t.same(Object.keys(main), `${rules} ${rest}`.split(' ').sort())

@@ -49,6 +49,8 @@ export interface Context extends Internals, Caller {
   readonly mail: MailSettings | null
   readonly backgroundMail: BackgroundMail
   readonly totp: TotpSettings | null
+  /** Whether every login names its methods in `amr`, with `mfa` among them after a code. */
+  readonly namesMethods: boolean
   readonly claims: AccountsOptions['claims']
   readonly loginWith: (typeof LOGIN_NAMES)[number]
   readonly legacyHashes: (typeof LEGACY_POLICIES)[number]
@@ -84,6 +86,7 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
     users,
     mail,
     totp,
+    namesMethods: options.routes?.stepUp === true,
     loginWith,
     throttle: new Throttle(settings.store, events, options.throttle),
     backgroundMail: new BackgroundMail(),

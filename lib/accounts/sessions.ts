@@ -3,13 +3,16 @@ import { configError } from '../common/errors.js'
 import { isRecord } from '../common/options.js'
 import {
   type AccountGrants,
+  type Credential,
   collision,
   derivedNames,
+  type IssueOptions,
   issuePair,
   type LoginOrigin,
   type Token,
   type TokenPair,
-  takeIssueTime
+  takeIssueTime,
+  unixSeconds
 } from '../tokens/index.js'
 import type { Context } from './context.js'
 import { type CheckedLogin, checkLogin } from './credentials/login-check.js'
@@ -28,7 +31,7 @@ export interface FirstToken {
 /** Starts a login with a proof. `prepareAnswer` does whatever else may fail before the client has the pair. */
 export function startLogin(
   context: Context,
-  { user, proof, currentAt }: Proven,
+  { user, proof, currentAt, replaces }: Proven,
   device: string | undefined,
   prepareAnswer: (pair: TokenPair) => Promise<void>
 ): Promise<TokenPair> {
@@ -39,7 +42,10 @@ export function startLogin(
     const checked = await checkLogin(context, account, proof)
     // Without `currentAt`, only the row that was just loaded is surely as new as `since`.
     const current = currentAt === undefined ? (account?.stored ?? user) : user
-    const { claims, grants, origin } = await firstToken(context, assertMayLogIn(current), checked, since)
+    assertMayLogIn(current)
+    const { claims, grants, origin } = await (replaces === undefined
+      ? firstToken(context, current, checked, since)
+      : strongerToken(context, replaces, checked, since))
     return issuePair(context.tokens, claims, { device, ...grants }, origin, async (pair) => {
       await prepareAnswer(pair)
       // Last of all, since a store that has gone down could not give a recovery code back.
@@ -58,10 +64,48 @@ export async function firstToken(
 ): Promise<FirstToken> {
   const { claims: computed, ...grants } = await currentGrantsOf(context, user)
   const derived = Object.fromEntries(Object.entries(computed).filter(([name]) => !Object.hasOwn(extra, name)))
-  const claims = { ...(context.totp !== null && methods.length > 0 ? { amr: methods } : {}), ...derived, ...extra }
+  const claims = { ...amrOf(context, methods), ...derived, ...extra }
   if ('sub' in claims) throw collision('sub', "is set to the user's id")
   const origin = { since, derived: derivedNames(derived), fixed: isNarrowed || undefined, factor: factorId, authTime }
   return { claims: { ...claims, sub: subjectOf(user) }, grants, origin }
+}
+
+/** What a login begins with that takes the place of `old`. Only how and when she has proved herself is new. */
+async function strongerToken(
+  context: Context,
+  old: Credential,
+  { methods, factorId }: CheckedLogin,
+  since: number
+): Promise<Omit<FirstToken, 'grants'> & { grants: IssueOptions }> {
+  const { settings, reissuer } = context.tokens
+  const { unsigned, metadata } = await reissuer.reviewed(old)
+  const { derived, fixed } = metadata
+  const stale = ['auth_time', 'fresh', ...(derived?.includes('acr') ? [] : ['acr'])]
+  for (const name of [
+    ...stale,
+    ...(settings.expected.issuer ? ['iss'] : []),
+    ...(settings.expected.audience ? ['aud'] : [])
+  ])
+    delete unsigned[name]
+  // A token from `sign` is its own whole login. Another library's does not say when its login ends.
+  const end =
+    metadata.until === undefined ? (old.renewableUntil ?? (old.metadata && old.expiry)) : metadata.until * 1000
+  const lifespan = Number(old.claims.exp) - Number(old.claims.iat)
+  const grants = {
+    lifespan: lifespan >= 1 && lifespan < settings.lifespan() ? lifespan : undefined,
+    refreshLifespan: end === null ? undefined : Math.max(Math.floor(end / 1000) - unixSeconds(), 1)
+  }
+  return {
+    claims: { ...unsigned, ...amrOf(context, methods) },
+    grants,
+    origin: { since, derived, fixed, factor: factorId }
+  }
+}
+
+/** RFC 8176 */
+function amrOf({ totp, namesMethods }: Context, methods: readonly string[]): { amr?: readonly string[] } {
+  if (methods.length === 0 || (totp === null && !namesMethods)) return {}
+  return { amr: namesMethods && methods.includes('otp') ? [...methods, 'mfa'] : methods }
 }
 
 /** Asked on each refresh and renewal. */
@@ -79,5 +123,6 @@ async function currentGrantsOf(context: Context, user: User): Promise<AccountGra
   if (!isRecord(claims)) throw configError('claims must give an object')
   // It says how this login began, which the user's row cannot know.
   if (context.totp !== null && 'amr' in claims) throw collision('amr', 'is set by the totp option')
+  if (context.namesMethods && 'amr' in claims) throw collision('amr', 'is set by routes.stepUp')
   return { scopes: scopesOf(user), roles: rolesOf(user), claims }
 }

@@ -3,6 +3,7 @@ import { readPositiveDuration } from '../common/duration.js'
 import { configError } from '../common/errors.js'
 import { type Fields, isPlainObject, readFields, readText } from '../common/options.js'
 import { compileHas } from './leaves/has.js'
+import { compileStepUp } from './leaves/login.js'
 import { compileTemplate } from './leaves/templates.js'
 import type { Memberships } from './memberships.js'
 import { compilePath, type FieldPath } from './paths/path.js'
@@ -48,8 +49,17 @@ export function compileRule(input: unknown, settings: RuleSettings, tenant: Tena
   switch (kind) {
     case 'anyOf':
     case 'allOf':
-    case 'noneOf':
       return compileGroup(kind, `${kind}()`, args, rule)
+    case 'noneOf': {
+      const tree = compileGroup(kind, `${kind}()`, args, rule)
+      if ((tree.reads & Reads.stepUp) !== 0)
+        throw configError('stepUp() cannot stand under noneOf(), where a weaker login would pass')
+      return tree
+    }
+    case 'stepUp':
+      return compileStepUp(args[0])
+    case 'inPerson':
+      return leaf({ kind })
     case 'hasScopes':
       return compileGroup('allOf', `${kind}()`, args, compileScope)
     case 'hasAnyScope':

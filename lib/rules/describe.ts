@@ -28,6 +28,17 @@ function describeLeaf(leaf: Leaf): string {
       return `claims ${JSON.stringify(leaf.expected)}`
     case 'fresh':
       return `login within ${describeDuration(leaf.seconds)}`
+    case 'stepUp': {
+      const { seconds, methods, acr } = leaf
+      const demands = [
+        seconds !== null && `within ${describeDuration(seconds)}`,
+        methods && `by ${methods.join('|')}`,
+        acr && `at acr ${acr.join('|')}`
+      ]
+      return ['step-up', ...demands.filter(Boolean)].join(' ')
+    }
+    case 'inPerson':
+      return 'in person'
     case 'equal':
       return leaf.values.map((path) => path.words).join(' = ')
     case 'includes':

@@ -6,7 +6,10 @@ import type { ResourceDefinition, Rows } from './rows.js'
 export const UNREAD = Symbol('unread')
 
 /** What rules read of a token. */
-export type CallerFacts = Pick<TokenData, 'token' | 'subject' | 'claims' | 'scopes' | 'roles' | 'layout' | 'mayHide'>
+export type CallerFacts = Pick<
+  TokenData,
+  'token' | 'type' | 'subject' | 'claims' | 'scopes' | 'roles' | 'layout' | 'mayHide'
+>
 
 /** What each of the user's functions gave. */
 export type Results = Map<unknown, unknown>
@@ -24,6 +27,8 @@ export interface Facts {
   isDeferred: boolean
   /** While set, no function of the user's is started and nothing is loaded. */
   isDryRun: boolean
+  /** While set, each `stepUp` passes. It only tells which refusal to give. */
+  assumesStepUp?: true
   /** Decisions that share these run no function twice. */
   results: Results | undefined
   /** Set when the decision has to wait. It settles when the tree can be evaluated further. */

@@ -6,6 +6,7 @@ import { and, not, or, type Verdict } from '../common/verdict.js'
 import { type GrantLayout, readIdentifier, TokenData } from '../tokens/index.js'
 import { createFacts, dryRun, type Facts } from './facts.js'
 import { ownNames } from './leaves/grants.js'
+import { isInPerson } from './leaves/login.js'
 import { mayGive } from './leaves/templates.js'
 import { isAskedAbout } from './leaves/tenant-sources.js'
 import { listMemberships } from './leaves/tenants.js'
@@ -51,6 +52,10 @@ function forecastLeaf(leaf: Leaf, facts: Facts): readonly Verdict[] {
   const { claims, layout } = facts.caller
   const knows = (claim = ''): boolean => Object.hasOwn(claims, claim)
   const isKnown = (path: Path): boolean => path.source === 'jwt' && knows(path.pointer[0])
+  if (leaf.kind === 'stepUp') {
+    if (!isInPerson(facts.caller)) return ['fail']
+    return leaf.seconds === null && testLeaf(leaf, facts) === 'pass' ? ['pass'] : ANYTHING
+  }
   if (['callback', 'fresh', 'rowTest', 'oneOf', 'bound'].includes(leaf.kind)) return ANYTHING
   if (leaf.kind === 'claims') {
     const known = Object.entries(leaf.expected).filter(([claim]) => knows(claim))

@@ -16,6 +16,8 @@ type RuleKind =
   | 'matchValue'
   | 'includesValue'
   | 'isFresh'
+  | 'stepUp'
+  | 'inPerson'
   | 'callback'
   | 'defineRule'
   | 'anyOf'
@@ -170,6 +172,32 @@ export function includesValue(...paths: [list: Path, value: Path]): Rule {
 /** The login (`auth_time`) is that recent. Without that claim, the `fresh` claim says so. */
 export function isFresh(within: Duration = '5m'): Rule {
   return new Rule('isFresh', [within])
+}
+
+interface StepUpOptions {
+  /** The login (`auth_time`) is that recent. */
+  within?: Duration
+  /** One of these is in `amr`. */
+  methods?: string | readonly string[]
+  /** One of these is the claim `acr`. */
+  acr?: string | readonly string[]
+}
+
+/**
+ * The login is recent or strong enough. Where only this stands in the caller's way, she gets a 401 that asks for one.
+ *
+ * @example The owner, who has just shown her second factor
+ * ```ts
+ * [isOwner, stepUp({ within: '5m', methods: ['mfa'] })]
+ * ```
+ */
+export function stepUp(options: StepUpOptions): Rule {
+  return new Rule('stepUp', [options])
+}
+
+/** The caller is the user herself: no API key, and nobody who acts as her (the claim `act`). */
+export function inPerson(): Rule {
+  return new Rule('inPerson', [])
 }
 
 /** Each function gives exactly `true`. A route's guards run it after validation, at most once a request. */

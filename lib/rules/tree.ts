@@ -12,7 +12,8 @@ export const Reads = {
   body: 8,
   functions: 16,
   everything: 31,
-  memberships: 32
+  memberships: 32,
+  stepUp: 64
 } as const
 
 /** A scope's or a role's name with values from the request in it. */
@@ -49,6 +50,13 @@ export type Condition =
   | { readonly kind: 'member'; readonly tenant: Tenant }
   | { readonly kind: 'claims'; readonly expected: Readonly<Record<string, unknown>> }
   | { readonly kind: 'fresh'; readonly seconds: number }
+  | {
+      readonly kind: 'stepUp'
+      readonly seconds: number | null
+      readonly methods: readonly string[] | null
+      readonly acr: readonly string[] | null
+    }
+  | { readonly kind: 'inPerson' }
   | { readonly kind: 'equal'; readonly values: readonly Path[] }
   | { readonly kind: 'includes'; readonly list: Path; readonly value: Path }
   | { readonly kind: 'oneOf'; readonly field: FieldPath; readonly values: readonly Constant[] }
@@ -88,8 +96,14 @@ export function isGroup(tree: Tree): tree is Group {
 export function leaf(condition: Condition, ...others: Path[]): Leaf {
   const tenant = tenantOf(condition)
   const paths = tenant === null ? others : [tenant.path, ...others]
-  const own = condition.kind === 'callback' ? Reads.functions : tenant?.memberships ? Reads.memberships : 0
-  return { ...condition, paths, reads: paths.reduce<number>((all, path) => all | readsOf(path), own) }
+  return { ...condition, paths, reads: paths.reduce((all, path) => all | readsOf(path), ownReads(condition)) }
+}
+
+function ownReads(condition: Condition): number {
+  // It waits as a callback does, since its answer depends on all the other rules.
+  if (condition.kind === 'stepUp') return Reads.functions | Reads.stepUp
+  if (condition.kind === 'callback') return Reads.functions
+  return tenantOf(condition)?.memberships ? Reads.memberships : 0
 }
 
 export function tenantOf(condition: Condition): Tenant | null {

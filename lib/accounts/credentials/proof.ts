@@ -1,5 +1,6 @@
 import type { User } from '../../../types/user.js'
 import type { MaybePromise } from '../../common/promises.js'
+import type { Credential } from '../../tokens/index.js'
 import type { OneTimeCode } from '../totp/one-time-code.js'
 import { passwordHashOf } from '../users/rows.js'
 
@@ -26,6 +27,8 @@ export interface Proven {
   readonly proof: Proof
   /** An issue time up to which `user` is known to have missed no `revokeAll`. */
   readonly currentAt?: number
+  /** The access token of a login whose place and limits the new one takes. */
+  readonly replaces?: Credential
 }
 
 /** An account as it is when a login starts. */

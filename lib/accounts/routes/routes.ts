@@ -9,6 +9,7 @@ import type { RouteContext } from './replies.js'
 import { serveIn } from './serve.js'
 import { addSessionRoutes } from './session.js'
 import { addSignUpRoutes } from './sign-up.js'
+import { addStepUpRoute } from './step-up.js'
 import { addTotpRoutes } from './totp.js'
 import { addUserRoutes } from './user.js'
 
@@ -29,6 +30,7 @@ export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
   if (context.mail !== null) addRecoveryRoutes(serve)
   if (context.mail?.changeEmail.url !== undefined) addEmailChangeRoutes(serve)
   if (context.totp !== null) addTotpRoutes(serve)
+  if (context.routes.stepUp) addStepUpRoute(serve)
   if (context.routes.logins) addLoginListRoutes(serve, context)
 }
 

@@ -28,6 +28,7 @@ const bodies = {
   forgotPassword: s.object({ email: s.string({ ...address, callback: readAddress }) }),
   changePassword: s.object({ current_password: password, password, code }),
   changeEmail: s.object({ current_password: password, email: newEmail, code }),
+  stepUp: s.object({ password, code }),
   passwordAndCode: s.object({ current_password: password, code })
 }
 
@@ -106,6 +107,7 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
     'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
     'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
     'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
+    'POST /step-up': guarded('Prove myself again', bodies.stepUp, ok(answers.tokens)),
     'POST /change-password': guarded('Change the password', bodies.changePassword, ok(answers.tokens)),
     'GET /me': guarded('Who am I', undefined, ok(answers.me)),
     'POST /forgot-password': forAnyone('Ask for a reset link', bodies.forgotPassword, ACCEPTED),

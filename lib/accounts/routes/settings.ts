@@ -15,13 +15,15 @@ export interface RouteOptions {
   confirmWithPassword?: boolean | undefined
   /** Adds `GET /logins` and `DELETE /logins/:id`. It needs `listLogins` on the main plugin. */
   logins?: boolean | undefined
+  /** Adds `POST /step-up`, where a user proves herself again for the rule `stepUp`. Every login then has `amr`. */
+  stepUp?: boolean | undefined
   /** Has a good `/login` end the login whose token came with the request. */
   endReplacedLogin?: boolean | undefined
 }
 
 export type RouteSettings = { readonly [Name in keyof RouteOptions]-?: NonNullable<RouteOptions[Name]> }
 
-const OPTIONS = ['prefix', 'cookies', 'register', 'confirmWithPassword', 'logins', 'endReplacedLogin']
+const OPTIONS = ['prefix', 'cookies', 'register', 'confirmWithPassword', 'logins', 'stepUp', 'endReplacedLogin']
 
 export function readRouteSettings(
   { users, mail, tokens }: { users: Directory; mail: MailSettings | null; tokens: TokenService },
@@ -39,5 +41,5 @@ export function readRouteSettings(
   if (logins && !tokens.settings.listLogins) throw configError('routes.logins needs listLogins on the main plugin')
   if (confirmWithPassword && mail === null) throw configError('routes.confirmWithPassword needs the mail option')
   const [cookies, endReplacedLogin] = [isOn('cookies'), isOn('endReplacedLogin')]
-  return { prefix, register, logins, confirmWithPassword, cookies, endReplacedLogin }
+  return { prefix, register, logins, confirmWithPassword, cookies, endReplacedLogin, stepUp: isOn('stepUp') }
 }

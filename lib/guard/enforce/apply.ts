@@ -10,7 +10,7 @@ import type { CompiledGuard } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, stateOf } from '../request-state.js'
 import { authenticate } from './authenticate.js'
-import { denyAccess } from './refusal.js'
+import { denyAccess, unlessRefusedAnyway } from './refusal.js'
 
 /**
  * When a guard is applied. `early` decides what it can and leaves the rest for `applyPending`. `preview` does the same
@@ -61,7 +61,9 @@ export function applyPending(parts: GuardParts, request: FastifyRequest): MaybeP
       typeof next === 'function'
         ? next()
         : applyRule(parts, next.tree, factsFor(request, next.authentication, next.tree))
-    if (applied) return applied.then(() => applyPending(parts, request))
+    if (!applied) continue
+    const rest = (): MaybePromise<void> => applyPending(parts, request)
+    return applied.then(rest, (error) => unlessRefusedAnyway(error, rest))
   }
 }
 

@@ -1,12 +1,13 @@
 import type { FastifyRequest } from 'fastify'
 import { isBareObject } from '../../common/options.js'
 import { type Pointer, readPointer } from '../../common/pointer.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { decide } from '../../rules/decide.js'
 import { createFacts, type Facts, UNREAD } from '../../rules/facts.js'
 import { hasBody, validatorsOf } from '../../rules/paths/read.js'
 import { leaf, type Tree } from '../../rules/tree.js'
 import { missingToken } from '../../tokens/index.js'
-import { denyAccess } from '../enforce/refusal.js'
+import { denyAccess, unlessRefusedAnyway } from '../enforce/refusal.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, factsForOtherRows, stateOf } from '../request-state.js'
 import type { CompiledFields } from './compile.js'
@@ -39,27 +40,32 @@ export async function checkWrites(
   parts: GuardParts,
   request: FastifyRequest,
   caller: Authentication | null,
-  fields: CompiledFields
+  fields: CompiledFields,
+  write = fields.write
 ): Promise<void> {
   const { rows, sentKeys } = stateOf(request)
-  const { at, write } = fields
+  const { at } = fields
   const present = listKeys(request, fields)
   const sent = sentKeys?.has(fields) ? sentKeys.get(fields) : present
   const facts = caller && factsFor(request, caller, fields)
-  const refuse = (tree: Tree | null, field?: string): void => {
+  const refuse = (tree: Tree | null, field?: string): MaybePromise<void> => {
     if (facts === null || tree === null) throw missingToken()
-    denyAccess(parts, tree, facts, rows.uses, field)
+    return denyAccess(parts, tree, facts, rows.uses, field)
   }
   if (!sent || present === null) return refuse(CLEAR_BODY)
 
-  for (const { name, pointer, tree } of write) {
+  for (const [index, { name, pointer, tree }] of write.entries()) {
     // Sending a parent replaces all that is in it.
     const key = pointer[0] as string
     if (!sent.has(key) && !present.has(key)) continue
     if (facts !== null && (tree === null || (await mayWrite(parts, tree, facts)))) continue
     const wireKeys = validatorsOf(request, 'body').flatMap((validator) => validator?.wireKeys?.(key) ?? [])
-    if ([key, ...wireKeys].some((one) => sent.has(one))) refuse(tree, name)
-    else request.body = takeOut(takeOut(request.body, [], key), at, key)
+    if (![key, ...wireKeys].some((one) => sent.has(one))) {
+      request.body = takeOut(takeOut(request.body, [], key), at, key)
+      continue
+    }
+    const rest = (): Promise<void> => checkWrites(parts, request, caller, fields, write.slice(index + 1))
+    await refuse(tree, name)?.catch((error) => unlessRefusedAnyway(error, rest))
   }
 }
 

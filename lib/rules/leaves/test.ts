@@ -1,16 +1,13 @@
 import { matchClaims } from '../../common/claim-matcher.js'
 import { isThenable } from '../../common/promises.js'
 import { type Verdict, verdictOf } from '../../common/verdict.js'
-import { toMilliseconds, unixSeconds } from '../../tokens/index.js'
 import { callOnce, type Facts, UNREAD } from '../facts.js'
 import { readPath } from '../paths/read.js'
 import type { Leaf } from '../tree.js'
 import { testGrant } from './grants.js'
 import { testBound, testOneOf } from './has.js'
+import { isInPerson, testFresh, testStepUp } from './login.js'
 import { testEqual, testIncludes } from './values.js'
-
-// An `auth_time` further ahead than any clock drifts, one in milliseconds say, would be fresh for good.
-const CLOCK_DRIFT_SECONDS = 60
 
 /** The verdict on one condition, with the rows that are loaded. */
 export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
@@ -30,7 +27,11 @@ export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
     case 'claims':
       return matchClaims(leaf.expected, facts.caller.claims)
     case 'fresh':
-      return testFresh(leaf.seconds, facts.caller.claims)
+      return testFresh(leaf.seconds, facts.caller)
+    case 'stepUp':
+      return testStepUp(leaf, facts)
+    case 'inPerson':
+      return verdictOf(isInPerson(facts.caller))
     case 'callback': {
       const { test } = leaf
       return askOnce(facts, test, () => test(facts.caller.token, facts.request))
@@ -41,16 +42,6 @@ export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
       return row === UNREAD ? 'undecided' : askOnce(facts, rule, () => test(row, facts.caller.token, facts.request))
     }
   }
-}
-
-function testFresh(seconds: number, { auth_time: authTime, fresh }: Facts['caller']['claims']): Verdict {
-  // flask-jwt-extended writes true, false, or the time until which the token is fresh.
-  if (authTime === undefined) {
-    return verdictOf(typeof fresh === 'number' ? Date.now() <= toMilliseconds(fresh) : fresh === true)
-  }
-  if (typeof authTime !== 'number') return 'undecided'
-  const age = unixSeconds() - authTime
-  return age < -CLOCK_DRIFT_SECONDS ? 'undecided' : verdictOf(age <= seconds)
 }
 
 /** The verdict of one of the user's functions, which may be async. */

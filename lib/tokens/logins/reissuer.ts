@@ -58,14 +58,11 @@ export class Reissuer {
   /** Whether the token may do no more in tenants than it says itself, whatever its account may. */
   limitsTenants(credential: Credential): boolean {
     if (this.#accounts === undefined || !credential.isOwnUser) return false
-    const { claims, layout, type, renewableUntil } = credential
+    const { claims, layout } = credential
     const metadata = metadataOf(credential)
-    const isAdopted = metadata.login === undefined && metadata.derived?.length === 0
-    // Only a token that can be prolonged has all of its login's notes. Any other is limited unless it is marked.
-    const hasNotes = type === 'refresh' || renewableUntil !== null || isAdopted
-    if (!(hasNotes ? this.#followsAccount({ unsigned: claims, metadata }) : metadata.full)) return true
+    if (!this.#followsAccount({ unsigned: claims, metadata }, credential)) return true
     // The app may have given `login` these tenants, for the whole login.
-    const hasOwnTenants = readPointer(claims, layout.tenants) !== undefined && !isAdopted
+    const hasOwnTenants = readPointer(claims, layout.tenants) !== undefined && !isAdopted(metadata)
     return hasOwnTenants && !metadata.derived?.includes(layout.tenants[0] ?? '')
   }
 
@@ -75,7 +72,7 @@ export class Reissuer {
     if (this.#accounts !== undefined) {
       const { factorId, ...account } = await this.#accounts.review(verified.token)
       if (next.metadata.factor !== undefined && next.metadata.factor !== factorId) next = withoutFactor(next)
-      next = this.#followsAccount(next) ? this.#follow(next, account) : this.#narrow(next, account, verified)
+      next = this.#followsAccount(next, verified) ? this.#follow(next, account) : this.#narrow(next, account, verified)
     }
     const result = (await this.#settings.onRefresh?.(verified.token)) ?? undefined
     const changes = readFields(result, 'The result of onRefresh', ['scopes', 'roles', 'claims'])
@@ -104,7 +101,10 @@ export class Reissuer {
     return Array.isArray(value) || name === this.#settings.layout.tenants[0]
   }
 
-  #followsAccount({ unsigned, metadata }: NextClaims): boolean {
+  #followsAccount({ unsigned, metadata }: NextClaims, token?: Credential): boolean {
+    // Only a token that can be traded has all of its login's notes. Any other is limited unless it is marked.
+    const lacksNotes = token !== undefined && token.type !== 'refresh' && token.renewableUntil === null
+    if (lacksNotes && !isAdopted(metadata)) return metadata.full === true
     if (metadata.fixed) return false
     if (metadata.derived !== undefined) return true
     // Tokens of version 0.1 have no `fixed`. An account's always list both scopes and roles, even if empty.
@@ -117,8 +117,8 @@ export class Reissuer {
     // A claim that the account no longer gives must not live on in its tokens.
     for (const name of metadata.derived ?? []) delete unsigned[name]
     // Only a login from another library has an empty list, and keeps it while it slides.
-    const isAdopted = metadata.derived?.length === 0
-    const isSetByApp = (name: string): boolean => !isAdopted && Object.hasOwn(unsigned, name)
+    const isForeign = metadata.derived?.length === 0
+    const isSetByApp = (name: string): boolean => !isForeign && Object.hasOwn(unsigned, name)
     const claims = Object.fromEntries(Object.entries(account.claims).filter(([name]) => !isSetByApp(name)))
     return {
       unsigned: applyChanges(this.#settings, unsigned, { ...account, claims }),
@@ -149,8 +149,12 @@ function metadataOf({ metadata, scopes, began }: Credential): LoginMetadata {
   return metadata ?? (scopes.length > 0 ? { since: began, fixed: true } : { since: began, derived: [] })
 }
 
+function isAdopted({ login, derived }: LoginMetadata): boolean {
+  return login === undefined && derived?.length === 0
+}
+
 function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextClaims): NextClaims {
-  const methods = [unsigned.amr ?? []].flat().filter((method) => method !== 'otp')
+  const methods = [unsigned.amr ?? []].flat().filter((method) => method !== 'otp' && method !== 'mfa')
   return { unsigned: { ...unsigned, amr: methods.length > 0 ? methods : undefined }, metadata }
 }
 

@@ -26,7 +26,7 @@ export function parsePointer(text: unknown, name: string): Pointer {
 
 /** The pointer's text, without its first slash. */
 export function formatPointer(pointer: Pointer): string {
-  return pointer.map((key) => key.replaceAll('~', '~0').replaceAll('/', '~1')).join('/')
+  return pointer.map((key) => (/[~/]/.test(key) ? key.replaceAll('~', '~0').replaceAll('/', '~1') : key)).join('/')
 }
 
 /** The value at `pointer`, through own properties only. Where `parent` has none, `otherwise` says what is there. */

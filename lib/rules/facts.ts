@@ -28,7 +28,7 @@ export interface Facts {
   /** While set, no function of the user's is started and nothing is loaded. */
   isDryRun: boolean
   /** While set, each `stepUp` passes. It only tells which refusal to give. */
-  assumesStepUp?: true
+  assumesStepUp: boolean
   /** Decisions that share these run no function twice. */
   results: Results | undefined
   /** Set when the decision has to wait. It settles when the tree can be evaluated further. */
@@ -44,6 +44,7 @@ export function createFacts(caller: CallerFacts, request: FastifyRequest, rows: 
     changeable: 0,
     isDeferred: false,
     isDryRun: false,
+    assumesStepUp: false,
     results,
     resume: undefined
   }
@@ -61,5 +62,23 @@ export function callOnce(facts: Facts, key: unknown, call: () => unknown): unkno
 
 /** The same facts, but only what is known: a function that has not run and a row that is not loaded are undecided. */
 export function dryRun(facts: Facts): Facts {
-  return { ...facts, isDryRun: true }
+  if (facts.isDryRun) return facts
+  const copy = copyFacts(facts)
+  copy.isDryRun = true
+  return copy
+}
+
+export function withStandIn(facts: Facts, resource: ResourceDefinition, row: unknown): Facts {
+  const copy = copyFacts(facts)
+  copy.standIn = { resource, row }
+  return copy
+}
+
+// A spread would give objects of several shapes, and was a third of a filter's time.
+function copyFacts({ caller, request, rows, results, standIn, changeable, assumesStepUp }: Facts): Facts {
+  const copy = createFacts(caller, request, rows, results)
+  copy.standIn = standIn
+  copy.changeable = changeable
+  copy.assumesStepUp = assumesStepUp
+  return copy
 }

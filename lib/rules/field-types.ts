@@ -117,7 +117,9 @@ function readDate(value: unknown): unknown {
 }
 
 /** JSON, as MySQL and SQLite keep a list; or PostgreSQL's own text, for an array that the driver does not know. */
-function parseList(text: string): unknown {
+function parseList(given: string): unknown {
+  // An array that does not start at 1 has its bounds in front.
+  const text = given.replace(/^\[-?\d+:-?\d+\]=/, '')
   if (!/^\{[^{].*\}$|^\{\}$/s.test(text) || /^\{\s*"[^"]*"\s*:/.test(text)) return tryParse(() => JSON.parse(text))
   return Array.from(text.slice(1, -1).matchAll(POSTGRES_ITEM), ([bare, quoted]) => {
     return quoted?.replace(/\\(.)/gs, '$1') ?? (bare === 'NULL' ? null : bare)

@@ -61,8 +61,11 @@ export const postgres: Dialect = {
     sql`EXISTS (SELECT 1 FROM unnest(${column}) AS items (item) WHERE item IS NOT NULL AND ${test(['item'])})`,
   overlaps(column, type, values) {
     if (type !== 'integer') {
-      const exact = sql`${column}::text::text[] COLLATE "C" && ${array(values)}`
-      return sql`${column} && ${array(values)} AND ${recheck(sql`${exact} AND ${isFlat(column)}`)}`
+      // JSON compares exactly, and finds no item in a list within the list.
+      const exact = values.map(
+        (value) => sql`to_jsonb(${column}) @> ${parameter(JSON.stringify([value]))}::text::jsonb`
+      )
+      return sql`${column} && ${array(values)} AND ${recheck(group('or', exact))}`
     }
     // Both arrays must be of one type. The cast keeps a large value from an int4[], and is nothing to an int8[].
     const small = values.filter((value) => fitsBits(value as number, 32))

@@ -3,7 +3,7 @@ import { isBareObject } from '../../common/options.js'
 import { type Pointer, readPointer } from '../../common/pointer.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { decide } from '../../rules/decide.js'
-import { createFacts, type Facts, UNREAD } from '../../rules/facts.js'
+import { createFacts, type Facts, UNREAD, withStandIn } from '../../rules/facts.js'
 import { hasBody, validatorsOf } from '../../rules/paths/read.js'
 import { leaf, type Tree } from '../../rules/tree.js'
 import { missingToken } from '../../tokens/index.js'
@@ -72,7 +72,7 @@ export async function checkWrites(
 function factsFor(request: FastifyRequest, caller: Authentication, { resource, at }: CompiledFields): Facts {
   // No one stored row stands for the items of a list.
   if (Array.isArray(request.body) || Array.isArray(readPointer(request.body, at))) {
-    return { ...factsForOtherRows(request, caller, resource), standIn: { resource, row: UNREAD } }
+    return withStandIn(factsForOtherRows(request, caller, resource), resource, UNREAD)
   }
   caller.results ??= new Map()
   return createFacts(caller.credential, request, stateOf(request).rows, caller.results)

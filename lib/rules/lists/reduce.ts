@@ -2,7 +2,7 @@
 import { configError } from '../../common/errors.js'
 import { not } from '../../common/verdict.js'
 import { findOutcome, peek } from '../decide.js'
-import { dryRun, type Facts, UNREAD } from '../facts.js'
+import { dryRun, type Facts, UNREAD, withStandIn } from '../facts.js'
 import { all, any, join, type Where } from '../filter.js'
 import { isFieldOf } from '../paths/path.js'
 import type { ResourceDefinition } from '../rows.js'
@@ -40,7 +40,7 @@ export async function reduce<Written extends { op: string }>(
     for (const child of children) {
       const known = unstopped === true ? false : await where(child, ofChild, dryRun(facts))
       const asked = unstopped === false ? false : await where(child, ofChild, facts)
-      members.push(any<Written>(known, all<Written>(unstopped, asked)))
+      members.push(unstopped === true ? asked : any<Written>(known, all<Written>(unstopped, asked)))
       if (members.at(-1) === (op === 'or')) break
       const mayStop: boolean = op === 'or' && kind !== 'anyOf' && unstopped !== false
       if (mayStop && (await findOutcome(child, facts)) === 'missing') {
@@ -52,9 +52,9 @@ export async function reduce<Written extends { op: string }>(
 
   given.results ??= new Map()
   // First as far as a guard gets before it loads the row.
-  const outcome = await findOutcome(tree, { ...given, standIn: { resource, row: undefined } })
+  const outcome = await findOutcome(tree, withStandIn(given, resource, undefined))
   if (outcome !== 'unloaded') return outcome === 'pass'
-  return where(tree, 'pass', { ...given, standIn: { resource, row: UNREAD } })
+  return where(tree, 'pass', withStandIn(given, resource, UNREAD))
 }
 
 /** A resource of the same name would be loaded for the request, and its one row would answer for all. */

@@ -1,4 +1,4 @@
-import { type Facts, UNREAD } from '../facts.js'
+import { type Facts, UNREAD, withStandIn } from '../facts.js'
 import type { Where } from '../filter.js'
 import { testLeaf } from '../leaves/test.js'
 import { isFieldOf, type Path } from '../paths/path.js'
@@ -19,8 +19,9 @@ export class RowConditions {
   readonly #rowTests: unknown[] = []
 
   constructor(resource: ResourceDefinition, facts: Facts) {
-    this.#standIn = { resource, row: UNREAD }
-    this.#facts = { ...facts, results: facts.results ?? new Map(), standIn: this.#standIn }
+    facts.results ??= new Map()
+    this.#facts = withStandIn(facts, resource, UNREAD)
+    this.#standIn = this.#facts.standIn as NonNullable<Facts['standIn']>
   }
 
   /** The verdict for all rows, or a test of the current one. */

@@ -159,7 +159,7 @@ function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextC
 }
 
 /** As much of `held` as `current` has too. */
-function overlap(held: unknown, current: unknown): unknown {
+export function overlap(held: unknown, current: unknown): unknown {
   if (current === undefined || current === null) return undefined
   if (current instanceof Set) return overlap(held, [...current])
   // One role in a tenant may stand without its list.

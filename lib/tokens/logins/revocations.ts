@@ -15,6 +15,8 @@ const SPARED = 'spared '
 
 /** Ends tokens, and knows which have been ended. */
 export class Revocations {
+  /** Clears away what `revokeAll` has ended. It must not throw. */
+  afterRevokeAll: ((subject: string) => Promise<void>) | undefined
   readonly #settings: TokenSettings
   readonly #memory: Shortcuts | undefined
   readonly #events: Events
@@ -44,6 +46,11 @@ export class Revocations {
     return this.#askBlocklist(link)
   }
 
+  /** Only the app's `isRevoked`, for a credential whose own entry says whether it stands. */
+  checkBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
+    return this.#askBlocklist(credential)
+  }
+
   /** Ends the token, and every token of its family. */
   async revoke(credential: Credential): Promise<void> {
     const isNews = await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
@@ -63,6 +70,7 @@ export class Revocations {
   async revokeAll(namespaces: readonly string[], subject: string, issuer: string | null = null): Promise<void> {
     await this.cutOff(namespaces, subject)
     this.#events.emit('subject.revoked', subject, { issuer })
+    if (namespaces.includes(LOCAL_NAMESPACE)) await this.afterRevokeAll?.(subject)
   }
 
   /** `revokeAll` without its event. The entry stays for good, as a token may never expire. */

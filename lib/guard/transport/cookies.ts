@@ -108,8 +108,8 @@ function send(reply: FastifyReply, cookie: string): void {
   reply.header('cache-control', 'no-store')
 }
 
-export function clearCookies(settings: CookieSettings, reply: FastifyReply): void {
-  for (const name of [settings.name, settings.refreshName]) {
+export function clearCookies(settings: CookieSettings, reply: FastifyReply, only?: readonly string[]): void {
+  for (const name of only ?? [settings.name, settings.refreshName]) {
     send(reply, serialize(name, '', { ...attributesOf(settings, name), maxAge: 0, expires: new Date(0) }))
   }
 }

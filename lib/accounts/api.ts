@@ -2,10 +2,12 @@ import type { User } from '../../types/user.js'
 import { readFields, readFunction } from '../common/options.js'
 import { type AnyRequest, readRequest } from '../common/request.js'
 import { toHeaderValue } from '../guard/index.js'
-import type { Token, TokenPair } from '../tokens/index.js'
+import type { Impersonation, Token, TokenPair } from '../tokens/index.js'
 import { forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate, type CodeOptions } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
+import { type ImpersonateOptions, impersonate } from './impersonation/impersonate.js'
+import { assertOwnUse } from './impersonation/refusals.js'
 import { confirmRegistration } from './links/confirmation.js'
 import { confirmEmailChange, startEmailChange } from './links/email-change.js'
 import { checkResetToken, redeemToken, resetPassword } from './links/links.js'
@@ -48,6 +50,15 @@ export interface Accounts {
   tokenFor(user: User, options?: TokenForOptions): Promise<string>
   /** `tokenFor` as request headers, for tests. */
   headersFor(user: User, options?: TokenForOptions): Promise<Record<string, string>>
+  /**
+   * A short-lived token with which the request's caller acts as `user`. The route's guard decides who may.
+   *
+   * @example Support staff see what a member sees
+   * ```ts
+   * const { access_token } = await app.accounts.impersonate(request, user, { allowRoles: ['member'] })
+   * ```
+   */
+  impersonate(request: AnyRequest, user: User, options?: ImpersonateOptions): Promise<Impersonation>
   /**
    * Checks the name, address and password, and creates the user. It sends no mail.
    *
@@ -103,6 +114,17 @@ export interface Accounts {
 
 export function createApi(context: ApiContext, clientIp?: string): Accounts {
   const { proofs } = context
+
+  /** For a method whose result outlasts the request, and so must not come of an impersonation. */
+  function lasting<Rest extends unknown[], Result>(method: (user: User, ...rest: Rest) => Promise<Result>) {
+    return async (user: User, ...rest: Rest): Promise<Result> => {
+      const checking = assertOwnUse(context, user)
+      // No wait otherwise: a login must begin before a `revokeAll` that is called after it.
+      if (checking) await checking
+      return method(user, ...rest)
+    }
+  }
+
   return {
     forRequest(given) {
       const request = readRequest(given, 'forRequest()')
@@ -115,14 +137,15 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
       await proven.proof.code?.spend()
       return proofs.record(proven)
     },
-    login: (user, options) => login(context, user, options),
-    tokenFor: (user, options) => tokenFor(context, user, options),
-    async headersFor(user, options) {
+    login: lasting((user, options) => login(context, user, options)),
+    tokenFor: lasting((user, options) => tokenFor(context, user, options)),
+    headersFor: lasting(async (user, options) => {
       const raw = await tokenFor(context, user, options)
       const { from, header, cookieName } = context.settings.lookup
       if (from.includes('cookie') && !from.includes('header')) return { cookie: `${cookieName}=${raw}` }
       return { [header.name]: toHeaderValue(header, raw) }
-    },
+    }),
+    impersonate: (request, user, options) => impersonate(context, request, user, options),
     register: (registration, extra) => register(context, registration, extra),
     sendRegistrationEmail: (user, overrides) => sendRegistrationEmail(context, user, overrides),
     async confirmRegistration(token, options) {
@@ -134,12 +157,14 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     sendResetEmail: (email, overrides) => sendResetEmail(context, email, overrides),
     checkResetToken: async (token) => proofs.recordLink(await checkResetToken(context, token)),
     resetPassword: async (token, password) => proofs.recordLink(await resetPassword(context, token, password)),
-    async changePassword(given, current, next) {
+    changePassword: lasting(async (given, current, next) => {
       const { user, proof } = await changePassword(context, given, { password: current }, next)
       return proofs.recordChange(given, user, proof)
-    },
-    setPassword: async (given, password) => proofs.recordChange(given, await setPassword(context, given, password)),
-    sendTokenEmail: (user, options) => sendTokenEmail(context, user, options),
+    }),
+    setPassword: lasting(async (given, password) =>
+      proofs.recordChange(given, await setPassword(context, given, password))
+    ),
+    sendTokenEmail: lasting((user, options) => sendTokenEmail(context, user, options)),
     async redeemToken<Result>(token: string, purpose: string, given?: (user: User) => Result | PromiseLike<Result>) {
       const work = readFunction(given, 'The third argument of redeemToken()')
       return redeemToken<Result | User>(context, token, purpose, (found) => {
@@ -147,22 +172,22 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
         return work === undefined ? user : work(user)
       })
     },
-    async startEmailChange(user, password, email, options) {
+    startEmailChange: lasting(async (user, password, email, options) => {
       const { code } = readFields(options, 'The options of startEmailChange()', ['code'])
       return startEmailChange(context, user, { password, code }, email)
-    },
+    }),
     confirmEmailChange: async (token) => proofs.recordLink(await confirmEmailChange(context, token)),
-    async startTotp(user, password, options) {
+    startTotp: lasting(async (user, password, options) => {
       const { code, token } = readFields(options, 'The options of startTotp()', ['code', 'token'])
       return startTotp(context, user, { password, code, token })
-    },
-    async confirmTotp(given, code) {
+    }),
+    confirmTotp: lasting(async (given, code) => {
       const { user, proof, recoveryCodes } = await confirmTotp(context, given, code)
       return { user: proofs.recordChange(given, user, proof), recoveryCodes }
-    },
-    async removeTotp(user, password, options) {
+    }),
+    removeTotp: lasting(async (user, password, options) => {
       const { code, token } = readFields(options, 'The options of removeTotp()', ['code', 'token'])
       return removeTotp(context, user, { password, code, token })
-    }
+    })
   }
 }

@@ -3,9 +3,10 @@ import fastifyPlugin from 'fastify-plugin'
 import type { User } from '../../types/user.js'
 import { cached } from '../common/cached.js'
 import { type Authentication, firstAuthentication } from '../guard/index.js'
-import { missingToken } from '../tokens/index.js'
+import { type Credential, missingToken } from '../tokens/index.js'
 import { createApi } from './api.js'
 import { type AccountsOptions, createContext } from './context.js'
+import { ActedUsers } from './impersonation/acted-users.js'
 import { ProofMemory } from './recall/proof-memory.js'
 import { addRoutes } from './routes/routes.js'
 import { readRouteSettings } from './routes/settings.js'
@@ -21,8 +22,13 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
   })
 
   const proofs = new ProofMemory(context.totp)
-  app.decorate('accounts', createApi({ ...context, proofs }))
-  decorateCurrentUser(app, async (subject) => proofs.noteLoadedByToken(assertMayLogIn(await users.bySubject(subject))))
+  const actedUsers = new ActedUsers()
+  app.decorate('accounts', createApi({ ...context, proofs, actedUsers }))
+  decorateCurrentUser(app, async ({ isOwnUser, subject, isImpersonation }) => {
+    // A provider's subject 42 is not the app's user 42.
+    const user = assertMayLogIn(await users.bySubject(isOwnUser ? subject : null))
+    return isImpersonation ? actedUsers.mark(user) : proofs.noteLoadedByToken(user)
+  })
 
   if (context.mail !== null) app.addHook('onClose', () => context.backgroundMail.close(app.log))
 
@@ -31,14 +37,12 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
   await app.register(async (scope) => addRoutes(scope, { ...context, routes }), { prefix: routes.prefix })
 }
 
-function decorateCurrentUser(app: FastifyInstance, load: (subject: string | null) => Promise<User>): void {
+function decorateCurrentUser(app: FastifyInstance, load: (credential: Credential) => Promise<User>): void {
   const loaded = new WeakMap<Authentication, Promise<User>>()
   async function currentUser(this: FastifyRequest): Promise<User | null> {
     const authentication = firstAuthentication(this)
     if (authentication === null) return null
-    const { credential } = authentication
-    // A provider's subject 42 is not the app's user 42.
-    return cached(loaded, authentication, () => load(credential.isOwnUser ? credential.subject : null))
+    return cached(loaded, authentication, () => load(authentication.credential))
   }
   app.decorateRequest('currentUser', currentUser)
   app.decorateRequest('requireUser', async function (this: FastifyRequest): Promise<User> {

@@ -35,7 +35,7 @@ interface CommonFields {
   time: Date
   /** Whom it concerns, where that is known for sure. */
   subject: string | null
-  /** Who was acting as another user in the request that caused it. */
+  /** Who was acting as another user, by the token that it is about or else by its request's. */
   actor: string | null
   /** The request that caused it. `route` is the route's pattern, never the URL's text. */
   request: { id: string; ip: string; method: string; route: string | null } | null
@@ -94,11 +94,11 @@ export class Events {
     })
   }
 
-  /** Never throws, and does not wait for the listener. */
+  /** `actor` among the details is that of the token that the event is about. Never throws, and does not wait for the listener. */
   emit<Type extends EventType>(
     type: Type,
     subject: string | null,
-    details?: DetailsByType[Type],
+    details?: DetailsByType[Type] & { actor?: string | null },
     request: FastifyRequest | undefined = this.currentRequest
   ): void {
     const listener = this.#listener
@@ -109,9 +109,9 @@ export class Events {
         type,
         time: new Date(),
         subject,
-        actor: request?.token?.actor ?? null,
         request: request === undefined ? null : this.#summarize(request),
-        ...details
+        ...details,
+        actor: details?.actor ?? request?.token?.actor ?? null
       } as SecurityEvent)
       if (isThenable(result)) result.then(undefined, report)
     } catch (error) {

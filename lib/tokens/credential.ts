@@ -87,7 +87,12 @@ export abstract class Credential extends TokenData {
     this.renewableUntil = isOwnSigner ? readTime(claims.rf_exp, 'rf_exp') : null
     this.owner = this.subject ?? this.readOddSubject()
     if (this.id === null && !isAbsent(claims.jti) && !isRounded(claims.jti)) throw malformedClaim('jti')
-    this.revocation = new RevocationEntries(namespace, this.familyId, this.owner)
+    this.revocation = new RevocationEntries(namespace, this.familyId, this.owner, this.metadata?.actor)
+  }
+
+  /** It came from `impersonate`. Any token may have an `act` claim, which is only its signer's word. */
+  get isImpersonation(): boolean {
+    return this.metadata?.actor !== undefined
   }
 
   /** The digits of a number in the claims, as they were before parsing rounded them. */

@@ -78,7 +78,7 @@ class FrozenToken implements Token {
   }
 
   get actor(): string | null {
-    return readIdentifier(readPointer(this.claims, ACTOR))
+    return readActor(this.claims)
   }
 
   get loginId(): string | null {
@@ -129,6 +129,10 @@ export class TokenData {
     this.#token ??= new FrozenToken(this)
     return this.#token
   }
+}
+
+export function readActor(claims: Readonly<Payload>): string | null {
+  return readIdentifier(readPointer(claims, ACTOR))
 }
 
 function readSubject(claims: Payload, subjectClaim: Pointer | null): string | null {

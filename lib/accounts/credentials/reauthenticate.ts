@@ -4,6 +4,7 @@ import { isRecord } from '../../common/options.js'
 import { assertClientWaits } from '../../common/request.js'
 import { type Credential, misusedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
+import { refuseImpersonation } from '../impersonation/refusals.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import type { UserChanges } from '../users/directory.js'
@@ -37,11 +38,12 @@ export async function reauthenticate(
 }
 
 /** A token object is trusted no further than its text. */
-async function readCaller({ tokens }: Context, subject: string, token: unknown): Promise<Credential | null> {
+async function readCaller(context: Context, subject: string, token: unknown): Promise<Credential | null> {
   if (token === undefined || token === null) return null
   if (!isRecord(token)) throw configError('token must be request.token')
-  const verified = await tokens.verifier.verify(token.raw, 'access')
+  const verified = await context.tokens.verifier.verify(token.raw, 'access')
   if (!verified.isOwnUser || verified.subject !== subject) throw misusedToken("The token is another user's")
+  if (verified.isImpersonation) throw refuseImpersonation(context, subject)
   return verified
 }
 

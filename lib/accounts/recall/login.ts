@@ -8,6 +8,7 @@ import type { Context } from '../context.js'
 import { type CheckedLogin, type CheckOptions, checkLogin } from '../credentials/login-check.js'
 import { EMPTY_PROOF } from '../credentials/proof.js'
 import { loadForLogin } from '../credentials/replacement.js'
+import type { ActedUsers } from '../impersonation/acted-users.js'
 import { type FirstToken, firstToken } from '../sessions.js'
 import { returnOnFailure } from '../totp/one-time-code.js'
 import { assertMayLogIn, rolesOf, scopesOf, subjectOf } from '../users/rows.js'
@@ -39,6 +40,7 @@ export interface TokenForOptions extends CommonOptions {
 /** What `app.accounts` works with. The ready-made routes pass their proofs on, and need no memory. */
 export interface ApiContext extends Context {
   readonly proofs: ProofMemory
+  readonly actedUsers: ActedUsers
 }
 
 const COMMON_OPTIONS = ['lifespan', 'refreshLifespan', 'claims', 'code']

@@ -7,7 +7,7 @@ import {
   readCookies,
   readLocation
 } from '../../guard/index.js'
-import { missingToken, peek, readType } from '../../tokens/index.js'
+import { claimsImpersonation, missingToken, peek, readType } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 
 type TokenFields = Partial<Record<'refresh_token' | 'access_token' | 'token', string | null>>
@@ -39,6 +39,15 @@ export function everyToken({ inBody, inCookies, inHeader }: GivenTokens): string
   return [
     ...new Set([...inBody, ...inCookies.flatMap((cookies) => cookies.slice(0, MOST_DUPLICATE_COOKIES)), ...inHeader])
   ]
+}
+
+/** The impersonations that a logout is meant for. Cookies come along unasked, so they count only where nothing else came. */
+export function findImpersonations({ tokens }: Context, given: GivenTokens): string[] {
+  const named = everyToken({ ...given, inCookies: [] })
+  // A forged one must not keep the logins beside it alive.
+  return (named.length > 0 ? named : everyToken(given)).filter(
+    (raw) => claimsImpersonation(raw) && tokens.signatures.signedSubject(raw) !== null
+  )
 }
 
 /** The one token to trade for the next. */

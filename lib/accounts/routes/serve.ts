@@ -2,6 +2,7 @@ import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } fro
 import type { Guard } from '../../guard/index.js'
 import type { Infer } from '../../schema/types.js'
 import { forRequest } from '../context.js'
+import { assertNoImpersonation } from '../impersonation/refusals.js'
 import type { RouteContext } from './replies.js'
 import { describeOperations, type Operations } from './schemas.js'
 
@@ -24,6 +25,9 @@ export function serveIn(scope: FastifyInstance, context: RouteContext): Serve {
   const { from } = context.settings.lookup
   // The access token is read from wherever these routes put theirs.
   const loggedIn: Guard = context.routes.cookies && !from.includes('cookie') ? { from: [...from, 'cookie'] } : true
+  // Not a rule, which `reportOnly` would switch off.
+  const refuseActors = async (request: FastifyRequest): Promise<void> =>
+    assertNoImpersonation(forRequest(context, request))
 
   return (name, handle) => {
     const [method, url] = name.split(' ') as [string, string]
@@ -33,6 +37,7 @@ export function serveIn(scope: FastifyInstance, context: RouteContext): Serve {
       method,
       url,
       config: { guard: needsLogin && loggedIn },
+      ...(needsLogin && name !== 'GET /me' && { onRequest: refuseActors }),
       schema: { summary, tags: ['accounts'], ...(body && { body }), response: { [status]: schema } } as FastifySchema,
       // The app's serializer may be one, such as Zod's, that takes no JSON Schema.
       ...(status === 204 && { serializerCompiler: () => () => '' }),

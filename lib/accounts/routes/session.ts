@@ -3,7 +3,7 @@ import { SchemaError } from '../../schema/schema-error.js'
 import { missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
-import { chooseToken, everyToken, findTokens, isRefreshToken } from './given-tokens.js'
+import { chooseToken, everyToken, findImpersonations, findTokens, isRefreshToken } from './given-tokens.js'
 import { answerLogin, assertDeliverable, deliverTokens, type RouteContext } from './replies.js'
 import type { Serve } from './serve.js'
 
@@ -33,11 +33,17 @@ export function addSessionRoutes(serve: Serve, { tokens, settings, routes, login
   })
 
   serve('POST /logout', async ({ context, request, reply, body }) => {
-    const found = everyToken(findTokens(context, request, body, cookiesToEnd))
+    const given = findTokens(context, request, body, cookiesToEnd)
+    const impersonations = findImpersonations(context, given)
+    const found = impersonations.length > 0 ? impersonations : everyToken(given)
     if (found.length === 0) throw missingToken()
     // After an outage the cookies stay, as their login does, so that the user can try again.
     const refusals = await endLogins(context, found)
-    if (usesCookies) clearCookies(settings.cookie, reply)
+    if (impersonations.length === 0) {
+      if (usesCookies) clearCookies(settings.cookie, reply)
+    } else if (given.inCookies.flat().some((raw) => impersonations.includes(raw))) {
+      clearCookies(settings.cookie, reply, [settings.cookie.name])
+    }
     if (refusals.length === found.length) throw refusals[0]
   })
 }

@@ -27,6 +27,7 @@ export function installSliding(app: FastifyInstance, settings: GuardSettings, to
 }
 
 function canSlide({ credential, location }: Authentication): boolean {
+  if (credential.isImpersonation) return false
   return credential.type === 'access' && credential.isOwnJwt && credential.expiry !== null && location !== 'query'
 }
 

@@ -6,8 +6,10 @@ import type { Payload } from '../token.js'
 export interface LoginMetadata {
   /** When the first token of the family was signed, in Unix milliseconds. `revokeAll` goes by it. */
   readonly since: number
-  /** In a pair: the id of the login. */
-  readonly login?: string
+  /** In a pair: the id of the login. Null beside `actor`: releases that cannot check an actor refuse that as malformed. */
+  readonly login?: string | null
+  /** In a token from `impersonate`: the login that it ends with. */
+  readonly actor?: ActorLogin
   /** In a pair: the end of the login, in Unix seconds. */
   readonly until?: number
   /** In a refresh token: how many refreshes came before it. */
@@ -30,6 +32,14 @@ export interface LoginMetadata {
   readonly newEmail?: string
 }
 
+/** The login of someone who is acting as another user. */
+export interface ActorLogin {
+  readonly sub: string
+  /** The id that it is revoked under. */
+  readonly family: string
+  readonly since: number
+}
+
 /** What whoever starts a login notes in it. */
 export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'factor'>> & {
   /** For `auth_time`, where the login takes over from an earlier one. */
@@ -40,8 +50,15 @@ export function readLoginMetadata({ gh }: Readonly<Payload>): LoginMetadata | nu
   // An older token from elsewhere may have a claim of this name.
   if (!isRecord(gh) || typeof gh.since !== 'number') return null
   const wellFormed =
-    (gh.login === undefined || (typeof gh.login === 'string' && typeof gh.until === 'number')) &&
+    (gh.actor === undefined
+      ? gh.login === undefined || (typeof gh.login === 'string' && typeof gh.until === 'number')
+      : gh.login === null && isActorLogin(gh.actor)) &&
     (gh.generation === undefined || Number.isSafeInteger(gh.generation))
   if (!wellFormed) throw invalidToken('has a malformed gh claim')
   return gh as unknown as LoginMetadata
+}
+
+function isActorLogin(actor: unknown): boolean {
+  if (!isRecord(actor)) return false
+  return typeof actor.sub === 'string' && typeof actor.family === 'string' && typeof actor.since === 'number'
 }

@@ -8,6 +8,7 @@ import { takeCutoff } from '../clock.js'
 import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { revokedToken } from '../errors.js'
 import type { TokenSettings } from '../settings.js'
+import { readActor } from '../token.js'
 import { loginKey, readRefreshState } from './record.js'
 
 // In a `revoked` entry, with a cut-off after it: the family outlives that one cut-off. Older releases read it as revoked.
@@ -27,7 +28,7 @@ export class Revocations {
     this.#settings = settings
   }
 
-  /** Gives the credential back if it still stands. One read of the store. */
+  /** Gives the credential back if it still stands. One read of the store, or two at once with an actor. */
   check<C extends Credential>(credential: C): MaybePromise<C> {
     if (rotates(credential)) return this.#checkRefreshToken(credential)
     const { revocation } = credential
@@ -55,7 +56,8 @@ export class Revocations {
   async revoke(credential: Credential): Promise<void> {
     const isNews = await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
     if (isNews && (credential.type === 'access' || credential.type === 'refresh')) {
-      this.#events.emit('login.ended', credential.owner, { loginId: credential.loginId })
+      const { owner, loginId, claims } = credential
+      this.#events.emit('login.ended', owner, { loginId, actor: readActor(claims) })
     }
   }
 
@@ -111,7 +113,8 @@ export class Revocations {
     const { refreshLifespan, toleranceMs } = this.#settings
     const ends = [expiry ?? Number.POSITIVE_INFINITY]
     if (metadata?.until !== undefined) ends.push(metadata.until * 1000)
-    else if (type === 'access' || (!isOwnJwt && type === 'id')) {
+    // Not with an actor: the end of her login may be forgotten as soon as this token has expired.
+    else if (metadata?.actor === undefined && (type === 'access' || (!isOwnJwt && type === 'id'))) {
       // Another process on the store may slide it, and `allowExpired` reads it, a provider's too, for this long.
       ends.push(renewableUntil ?? (since ?? expiry ?? Date.now()) + refreshLifespan * 1000)
     }
@@ -157,8 +160,10 @@ export class Revocations {
   }
 }
 
-function assertNotEnded({ since }: Credential, [revoked, cutoff = null]: readonly (string | null)[]): void {
-  if (isEnded(since, revoked, cutoff)) throw revokedToken()
+function assertNotEnded({ since, metadata }: Credential, entries: readonly (string | null)[]): void {
+  if (isEnded(since, entries[0], entries[1] ?? null)) throw revokedToken()
+  const actor = metadata?.actor
+  if (actor !== undefined && isEnded(actor.since, entries[2], entries[3] ?? null)) throw revokedToken()
 }
 
 /** Whether a family has been ended, by its own `revoked` entry or by its subject's cut-off. */

@@ -24,6 +24,7 @@ export interface PluginClaims {
   readonly gh: LoginMetadata
   readonly jti?: string
   readonly rf_exp?: number | undefined
+  readonly act?: { readonly sub: string }
 }
 
 interface KeyChoice {
@@ -42,6 +43,9 @@ export const LARGEST_COOKIE = 4096
 // These leave room for a cookie's name, and for the other headers under a proxy's usual limit of 8 KiB.
 const SURELY_FITS_COOKIE = 3900
 const SURELY_FITS_HEADER = 7000
+
+/** What rules go by to tell how and when a user logged in. */
+const LOGIN_CLAIMS = ['auth_time', 'fresh', 'amr', 'acr']
 
 /** Signs claims. Every token that the plugin makes goes through here. */
 export class Signer {
@@ -70,6 +74,8 @@ export class Signer {
       ...pluginClaims
     })
     const payload = { ...this.#toJson(this.#applyOnSign(unsigned, own)), ...own }
+    // The user has shown nothing to an actor's token. After `onSign`, which may add these to every token.
+    if (pluginClaims.gh.actor !== undefined) for (const name of LOGIN_CLAIMS) delete payload[name]
     const [mark] = findMarks({ ...payload, type: 'access' })
     if (mark !== undefined) throw collision(mark, 'would mark the token as one of another type')
     if (headers !== undefined && readType({}, headers) !== 'access') {

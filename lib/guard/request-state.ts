@@ -3,6 +3,7 @@ import { createFacts, type Facts, type Results } from '../rules/facts.js'
 import { type ResourceDefinition, Rows } from '../rules/rows.js'
 import type { Tree } from '../rules/tree.js'
 import { type Credential, invalidToken } from '../tokens/index.js'
+import { reportImpersonation } from './enforce/impersonation-event.js'
 import type { Lookup, TokenLocation } from './transport/locations.js'
 
 /** One verified token of one request. Guards that look in different places may each find their own. */
@@ -94,6 +95,7 @@ export function recordAuthentication(
   }
   const authentication = { credential, lookup, location, results: undefined }
   authentications.push(authentication)
+  if (credential.isImpersonation && authentications.length === 1) reportImpersonation(request, credential)
   return authentication
 }
 
@@ -102,5 +104,8 @@ export function assertOneCaller(first: Credential, other: Credential): void {
   // Not `subject`, which is null for every id past 2^53.
   if (first.owner !== other.owner || first.namespace !== other.namespace) {
     throw invalidToken('is not of the same subject as another token in the request')
+  }
+  if (first.metadata?.actor?.sub !== other.metadata?.actor?.sub) {
+    throw invalidToken('is not of the same actor as another token in the request')
   }
 }

@@ -39,6 +39,8 @@ export interface TokenOptions {
   lifespan?: Duration | (() => Duration) | undefined
   /** The life of a login, however it is prolonged. Default 30 days. */
   refreshLifespan?: Duration | undefined
+  /** Ends a login that has not been refreshed for so long. It must be longer than `lifespan`. Default none. */
+  idleTimeout?: Duration | undefined
   /** The slack for refreshing twice and for renewing early. Default 10 seconds. */
   refreshGrace?: Duration | undefined
   /** Written when signing (the first), required when verifying. */
@@ -78,13 +80,15 @@ export interface TokenOptions {
 export const TOKEN_OPTIONS = [
   ...['secret', 'algorithm', 'keys', 'providers', 'allowWeakSecret', 'lifespan', 'refreshLifespan', 'refreshGrace'],
   ...['issuer', 'audience', 'clockTolerance', 'requireExpiry', 'scopeClaim', 'roleClaim', 'store', 'storeTimeout'],
-  ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims']
+  ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims'],
+  'idleTimeout'
 ]
 
 /** The options, checked. Lifespans are in seconds. */
 export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign' | 'onRefresh' | 'replacer'> {
   lifespan(): number
   readonly refreshLifespan: number
+  readonly idleMs: number | null
   readonly graceMs: number
   readonly toleranceMs: number
   readonly timeoutMs: number
@@ -103,6 +107,7 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
   return {
     lifespan: readCurrent(lifespan, 'lifespan', readLifespan),
     refreshLifespan: readLifespan(options.refreshLifespan, 'refreshLifespan', 30 * 86_400),
+    idleMs: readIdleMs(options.idleTimeout, lifespan),
     graceMs: readDuration(options.refreshGrace, 'refreshGrace', 10) * 1000,
     toleranceMs: readDuration(options.clockTolerance, 'clockTolerance', 0) * 1000,
     timeoutMs,
@@ -118,6 +123,16 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     onRefresh: readFunction(options.onRefresh, 'onRefresh'),
     replacer: readFunction(options.replacer, 'replacer')
   }
+}
+
+function readIdleMs(idleTimeout: unknown, lifespan: unknown): number | null {
+  if (idleTimeout === undefined) return null
+  const seconds = readLifespan(idleTimeout, 'idleTimeout')
+  // A function is asked for each token, and `fitLifespan` sees its answer.
+  if (seconds <= (typeof lifespan === 'function' ? 1 : readLifespan(lifespan, 'lifespan'))) {
+    throw configError('idleTimeout must be longer than lifespan, or a login would end before its first refresh is due')
+  }
+  return seconds * 1000
 }
 
 function readStore(store: Store | undefined): Store {

@@ -7,6 +7,7 @@ import { entryKey, parseJson, ttlUntil, updateEntry } from '../../stores/entries
 import { isMemoryStore } from '../../stores/memory.js'
 import { LOCAL_NAMESPACE } from '../credential.js'
 import type { TokenSettings } from '../settings.js'
+import { idleAt } from './idle.js'
 import { type LoginRecord, loginKey, parseRecord } from './record.js'
 import { isEnded } from './revocations.js'
 
@@ -55,7 +56,7 @@ export class LoginLists {
     return listed
   }
 
-  /** Those of `logins` that have not expired, been revoked or been cut off. One read of the store. */
+  /** Those of `logins` that have not expired, gone idle, been revoked or been cut off. One read of the store. */
   async keepLive(subject: string, logins: readonly ListedLogin[]): Promise<LiveLogin[]> {
     const { store, toleranceMs } = this.#settings
     const keys = logins.flatMap(({ id }) => [entryKey('revoked', LOCAL_NAMESPACE, id), loginKey(id)])
@@ -63,7 +64,9 @@ export class LoginLists {
     return logins.flatMap((listed, index) => {
       const [revoked, stored = null] = entries.slice(2 * index, 2 * index + 2)
       if (stored === null || isEnded(listed.since, revoked, cutoff)) return []
-      return Date.now() < listed.until * 1000 + toleranceMs ? { listed, record: parseRecord(stored) } : []
+      const record = parseRecord(stored)
+      const idleEnd = record === null ? Infinity : idleAt(this.#settings, listed.since, record)
+      return Date.now() < Math.min(listed.until * 1000 + toleranceMs, idleEnd) ? { listed, record } : []
     })
   }
 

@@ -2,6 +2,7 @@ import { configError } from '../../common/errors.js'
 import { readIdentifier } from '../identifiers.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
+import { idleAt } from './idle.js'
 import type { ListedLogin } from './list-entry.js'
 import { loginKey, parseRecord } from './record.js'
 
@@ -12,6 +13,7 @@ export interface Login {
   startedAt: Date
   /** When it got its latest pair of tokens. Until the first refresh, that is `startedAt`. */
   refreshedAt: Date
+  /** With `idleTimeout`, each refresh moves it on. */
   expiresAt: Date
   device: string | null
 }
@@ -24,7 +26,7 @@ export async function listLogins({ settings, lists }: TokenService, given: unkno
     id,
     startedAt: new Date(since),
     refreshedAt: new Date(Math.max(since, record?.usedAt[0] ?? since)),
-    expiresAt: new Date(until * 1000),
+    expiresAt: new Date(Math.min(until * 1000, record === null ? Infinity : idleAt(settings, since, record))),
     device
   }))
 }

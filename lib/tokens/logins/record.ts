@@ -9,6 +9,8 @@ export interface LoginRecord {
   readonly generation: number
   /** When the last few generations were used, the latest first. */
   readonly usedAt: readonly number[]
+  /** With `idleTimeout`: about when its access token last slid. */
+  readonly slidAt?: number
   /** When the record may go; null for never. */
   readonly keepUntil: number | null
   /** A refresh has begun this generation, but nobody is known to have got its tokens. */

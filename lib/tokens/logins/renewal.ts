@@ -3,7 +3,10 @@ import { GatehouseError } from '../../common/errors.js'
 import { readFields } from '../../common/options.js'
 import { unixSeconds } from '../clock.js'
 import type { Credential } from '../credential.js'
+import { misusedToken } from '../errors.js'
+import { isOpaqueToken } from '../providers/introspection/opaque-tokens.js'
 import type { TokenService } from '../service.js'
+import { fitLifespan, isOfLogin, noteSlide } from './idle.js'
 import type { NextClaims } from './reissuer.js'
 
 export interface RenewOptions {
@@ -14,7 +17,8 @@ export interface RenewOptions {
 export async function renewToken(service: TokenService, raw: unknown, given?: RenewOptions): Promise<string> {
   const { settings } = service
   const options = readFields(given, 'The options of renew()', ['lifespan'])
-  const lifespan = readLifespan(options.lifespan, 'lifespan', settings.lifespan())
+  const lifespan = fitLifespan(settings, readLifespan(options.lifespan, 'lifespan', settings.lifespan()))
+  if (isOpaqueToken(service.credentialKinds, raw)) throw misusedToken('An opaque token is refreshed at its provider')
   const verified = await service.verifier.verifyRenewable(raw)
   const waitMs = (verified.expiry ?? 0) - settings.graceMs - Date.now()
   if (waitMs > 0) {
@@ -30,8 +34,11 @@ export async function renewToken(service: TokenService, raw: unknown, given?: Re
 
 /** The same access token with a later expiry, or as it is when its login leaves no more room. */
 export function slideToken(service: TokenService, verified: Credential): string {
+  const { settings } = service
+  const lifespan = isOfLogin(verified) ? fitLifespan(settings, settings.lifespan()) : settings.lifespan()
+  noteSlide(settings, verified, lifespan)
   const next = service.reissuer.unchanged(verified)
-  const exp = nextExpiry(service, verified, next, service.settings.lifespan())
+  const exp = nextExpiry(service, verified, next, lifespan)
   const gainsTime = verified.expiry !== null && exp * 1000 > verified.expiry
   return gainsTime ? prolong(service, verified, next, exp) : verified.raw
 }

@@ -1,4 +1,4 @@
-import { type GetJson, isLoopback, isSafeToFetch, type JsonObject } from './http.js'
+import { type GetJson, isLoopback, isSafeToFetch, type JsonObject, type Server } from './http.js'
 
 /** A URL in an issuer's metadata. */
 interface Endpoint {
@@ -7,14 +7,16 @@ interface Endpoint {
   readonly option: string
 }
 
+type Issuer = Pick<Server, 'issuer' | 'allowHttp'>
+
 /** Asks an issuer where one of its endpoints is. */
-export async function discover(
-  { issuer, allowHttp }: { readonly issuer: string; readonly allowHttp: boolean },
-  { field, option }: Endpoint,
-  get: GetJson
-): Promise<URL> {
+export async function discover(server: Issuer, endpoint: Endpoint, get: GetJson): Promise<URL> {
+  return readEndpoint(server, endpoint, await fetchMetadata(server.issuer, get))
+}
+
+export function readEndpoint({ issuer, allowHttp }: Issuer, { field, option }: Endpoint, metadata: JsonObject): URL {
   const location = new URL(issuer)
-  const named = String((await fetchMetadata(issuer, get))[field])
+  const named = String(metadata[field])
   if (!URL.canParse(named)) throw new Error(`The discovery document has no ${field}`)
   const url = new URL(named)
   // A provider must not point the app at services on the app's own machine, nor at the rest of its private network.
@@ -24,7 +26,7 @@ export async function discover(
 }
 
 /** The first document that is this issuer's. */
-async function fetchMetadata(issuer: string, get: GetJson): Promise<JsonObject> {
+export async function fetchMetadata(issuer: string, get: GetJson): Promise<JsonObject> {
   const failures: unknown[] = []
   for (const url of metadataUrls(issuer)) {
     try {

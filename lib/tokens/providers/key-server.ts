@@ -1,12 +1,11 @@
-import { discover } from './discovery.js'
-import { askServer, describeUrl, type Fetch } from './http.js'
+import { fetchMetadata, readEndpoint } from './discovery.js'
+import { askServer, describeUrl, type GetJson, type Server } from './http.js'
 
 /** Where a provider's keys are, and how to get there. */
-interface KeyServer {
-  readonly issuer: string
+interface KeyServer extends Server {
   readonly jwksUrl: URL | undefined
-  readonly allowHttp: boolean
-  readonly fetch: Fetch | undefined
+  /** A provider of opaque tokens need not sign any. */
+  readonly mayHaveNoKeys: boolean
 }
 
 /** A function that downloads a provider's JWKs. Nothing in a token ever chooses the URL. */
@@ -14,8 +13,8 @@ export function createKeyFetcher(server: KeyServer): () => Promise<unknown[]> {
   let discovered: URL | undefined
   return () =>
     askServer('The key server', server.fetch ?? fetch, async (get) => {
-      const url =
-        server.jwksUrl ?? discovered ?? (await discover(server, { field: 'jwks_uri', option: 'jwksUrl' }, get))
+      const url = server.jwksUrl ?? discovered ?? (await discoverKeys(server, get))
+      if (url === undefined) return []
       // Kept only once it has worked, so that a key set which moves is found again.
       discovered = undefined
       const { keys } = await get(url, 'application/jwk-set+json, application/json')
@@ -23,4 +22,10 @@ export function createKeyFetcher(server: KeyServer): () => Promise<unknown[]> {
       discovered = url
       return keys
     })
+}
+
+async function discoverKeys(server: KeyServer, get: GetJson): Promise<URL | undefined> {
+  const metadata = await fetchMetadata(server.issuer, get)
+  if (server.mayHaveNoKeys && metadata.jwks_uri === undefined) return undefined
+  return readEndpoint(server, { field: 'jwks_uri', option: 'jwksUrl' }, metadata)
 }

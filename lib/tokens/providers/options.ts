@@ -7,8 +7,7 @@ import {
   readFields,
   readFunction,
   readOneOrMore,
-  readText,
-  readUrl
+  readText
 } from '../../common/options.js'
 import { type GrantClaimOption, type GrantLayout, readClaimName, readLayout } from '../grants.js'
 import {
@@ -20,7 +19,8 @@ import {
 import type { KeyMaterial } from '../keys/jwt-adapter.js'
 import { type ClaimsCheck, readRefusedClaims, readRequiredClaims } from '../verifying/claim-options.js'
 import { type IssuerAndAudience, type Names, readNames } from '../verifying/issuer-audience.js'
-import { type Fetch, isSafeToFetch } from './http.js'
+import { type Fetch, isSafeToFetch, readFetchableUrl, type Server } from './http.js'
+import { type IntrospectionOptions, type IntrospectionSettings, readIntrospection } from './introspection/options.js'
 import { createKeyFetcher } from './key-server.js'
 import { readKeySet } from './key-set.js'
 import { readTenants, type Tenants, type TenantsOption } from './tenants.js'
@@ -35,7 +35,9 @@ export interface ProviderOptions {
   jwksUrl?: string | undefined
   /** The keys as a JWK Set, so that nothing is fetched. */
   jwks?: { readonly keys: readonly object[] } | undefined
-  /** Fetches this provider's keys over plain http, as on a container network. */
+  /** Asks this provider about tokens that are no JWTs. One provider at most has it. */
+  introspection?: IntrospectionOptions | undefined
+  /** Reaches this provider over plain http, as on a container network. */
   allowHttp?: boolean | undefined
   /** In place of the global `fetch`, for a proxy or a private CA. */
   fetch?: Fetch | undefined
@@ -70,11 +72,12 @@ export interface ProviderSettings {
   readonly claimsChecks: readonly ClaimsCheck[]
   readonly requireScopeOrRole: boolean
   readonly strict: boolean
+  readonly introspection: IntrospectionSettings | null
   loadKeys(): Promise<KeyMaterial[]>
 }
 
 const PROVIDER_OPTIONS = [
-  ...['issuer', 'audience', 'jwksUrl', 'jwks', 'allowHttp', 'fetch', 'algorithms'],
+  ...['issuer', 'audience', 'jwksUrl', 'jwks', 'allowHttp', 'fetch', 'algorithms', 'introspection'],
   ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim', 'memberships'],
   ...['claims', 'refuseClaims', 'requireScopeOrRole', 'tenants', 'strict']
 ]
@@ -86,6 +89,9 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
     throw configError(`${name}.audience is required, or any of the provider's tokens would do. false opts out`)
   }
   const tenants = readTenants(options.tenants, issuer, name)
+  if (tenants !== null && options.introspection !== undefined) {
+    throw configError(`${name}.introspection needs one issuer, because an opaque token does not name its tenant`)
+  }
   if (tenants !== null && options.jwks === undefined && options.jwksUrl === undefined) {
     throw configError(`${name} needs jwksUrl or jwks, because an issuer with {tenantid} cannot be discovered`)
   }
@@ -98,6 +104,8 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
   const subject =
     options.subjectClaim === undefined ? null : readClaimName(options.subjectClaim, `${name}.subjectClaim`)
   const asksMemberships = readBoolean(options.memberships, `${name}.memberships`, false)
+  const allowHttp = readBoolean(options.allowHttp, `${name}.allowHttp`, false)
+  const server = { issuer, allowHttp, fetch: readFunction(options.fetch as Fetch | undefined, `${name}.fetch`) }
   return {
     issuer,
     tenants,
@@ -110,18 +118,18 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
     ],
     requireScopeOrRole: readBoolean(options.requireScopeOrRole, `${name}.requireScopeOrRole`, false),
     strict: readBoolean(options.strict, `${name}.strict`, false),
-    loadKeys: readKeySource(options, name, issuer, algorithms)
+    introspection: readIntrospection(options.introspection, name, server),
+    loadKeys: readKeySource(options, name, server, algorithms)
   }
 }
 
 function readKeySource(
   options: Fields,
   name: string,
-  issuer: string,
+  server: Server,
   algorithms: readonly Algorithm[] | undefined
 ): ProviderSettings['loadKeys'] {
-  const allowHttp = readBoolean(options.allowHttp, `${name}.allowHttp`, false)
-  const fetch = readFunction(options.fetch as Fetch | undefined, `${name}.fetch`)
+  const { issuer, allowHttp } = server
   if (options.jwks !== undefined) {
     if (options.jwksUrl !== undefined) throw configError(`${name} takes either jwks or jwksUrl, not both`)
     const keys = readGivenKeys(options.jwks, `${name}.jwks`, algorithms)
@@ -129,8 +137,12 @@ function readKeySource(
   }
   const jwksUrl =
     options.jwksUrl === undefined ? undefined : readFetchableUrl(options.jwksUrl, `${name}.jwksUrl`, allowHttp)
-  if (jwksUrl === undefined) readFetchableUrl(issuer, `${name}.issuer`, allowHttp)
-  const download = createKeyFetcher({ issuer, jwksUrl, allowHttp, fetch })
+  const mayHaveNoKeys = options.introspection !== undefined
+  if (jwksUrl === undefined) {
+    if (mayHaveNoKeys && !(URL.canParse(issuer) && isSafeToFetch(new URL(issuer), allowHttp))) return async () => []
+    readFetchableUrl(issuer, `${name}.issuer`, allowHttp)
+  }
+  const download = createKeyFetcher({ ...server, jwksUrl, mayHaveNoKeys })
   return async () => readKeySet(await download(), algorithms)
 }
 
@@ -141,12 +153,4 @@ function readGivenKeys(jwks: unknown, name: string, algorithms: readonly Algorit
     throw configError(`${name} has no public signing key of an accepted algorithm. An RSA key needs 2048 bits or more`)
   }
   return keys
-}
-
-function readFetchableUrl(value: unknown, name: string, allowHttp: boolean): URL {
-  const url = readUrl(value, name)
-  if (!isSafeToFetch(url, allowHttp)) {
-    throw configError(`${name} must be an https URL without credentials. Off loopback, http needs allowHttp: true`)
-  }
-  return url
 }

@@ -1,6 +1,6 @@
 import type { MaybePromise } from '../../common/promises.js'
 import { digest } from '../../stores/entries.js'
-import { invalidToken, missingClaim } from '../errors.js'
+import { invalidToken, missingClaim, misusedToken } from '../errors.js'
 import type { GrantLayout } from '../grants.js'
 import { readAlgorithmName } from '../keys/algorithms.js'
 import type { Key } from '../keys/jwt-adapter.js'
@@ -56,10 +56,11 @@ export class Provider implements TrustedIssuer {
     return this.#parts.keys.atHand(kid)
   }
 
-  check({ claims, header, scopes, roles }: TokenData, key: Key): void {
+  check({ claims, header, scopes, roles }: TokenData, key: Key | null): void {
     const { claimsChecks, requireScopeOrRole, strict } = this.#parts.settings
     if (this.#tenant !== undefined) this.#checkTenant(this.#tenant, claims.tid, key)
-    if (strict && readMediaType(header) !== 'at+jwt') throw invalidToken('does not have at+jwt as its typ')
+    if (key === null) this.#checkTokenType(claims)
+    else if (strict && readMediaType(header) !== 'at+jwt') throw invalidToken('does not have at+jwt as its typ')
     for (const checkClaims of claimsChecks) checkClaims(claims)
     if (requireScopeOrRole && scopes.length === 0 && roles.length === 0) throw invalidToken('has no scope and no role')
     if (claims.cnf === undefined) return
@@ -68,11 +69,23 @@ export class Provider implements TrustedIssuer {
     this.#parts.warnOfBoundKey()
   }
 
-  #checkTenant(tenant: string, tid: unknown, key: Key): void {
+  /** An answer has no header, so its `token_type` stands in for `typ`. */
+  #checkTokenType({ token_type: given, cnf }: Payload): void {
+    const { audience, strict } = this.#parts.settings
+    const type = typeof given === 'string' ? given.toLowerCase() : undefined
+    // Some providers mark a refresh token only by leaving this and the audience out.
+    if (type !== 'bearer' && (strict || audience === null)) {
+      throw misusedToken('An access token is required, and the provider does not give Bearer as its token_type')
+    }
+    // Without `cnf`, neither `refuseClaims` nor the app's own check of the proof would notice.
+    if (type === 'dpop' && cnf === undefined) throw invalidToken('is bound to a key (DPoP), so it is no bearer token')
+  }
+
+  #checkTenant(tenant: string, tid: unknown, key: Key | null): void {
     if (tid === undefined) throw missingClaim('tid')
     if (tid !== tenant) throw invalidToken('names one tenant in tid and another in its issuer')
     // Entra ID's shared key set also has keys that may sign for one tenant only.
-    if (key.issuer !== undefined && fillIssuer(key.issuer, tenant) !== this.#issuer) {
+    if (key?.issuer !== undefined && fillIssuer(key.issuer, tenant) !== this.#issuer) {
       throw invalidToken('was signed with the key of another issuer')
     }
     if (!this.#parts.settings.tenants?.accepts(tenant)) throw invalidToken('is from a tenant that is not accepted')

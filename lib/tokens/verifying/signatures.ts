@@ -59,9 +59,11 @@ export class Signatures {
     })
   }
 
-  /** Whom a token is about, if a key at hand shows who signed it. Its other claims may be bad. It asks no key server. */
+  /** Whom a token is about, if a key or an answer at hand vouches for it. Its other claims may be bad. It asks no server. */
   signedSubject(raw: unknown): string | null {
     if (typeof raw !== 'string' || raw.length > LONGEST_TOKEN) return null
+    const { opaqueTokens } = this.#providers
+    if (opaqueTokens?.hasForm(raw)) return opaqueTokens.subjectOf(raw)
     const { issuer, keys } = this.#atHand(raw)
     for (const key of keys) {
       const decoded = key.open(raw)

@@ -13,8 +13,8 @@ export interface TrustedIssuer extends Authority {
   readonly expected: IssuerAndAudience
   /** Whether `key` can be trusted right now without asking anyone. */
   trusts(key: Key): boolean
-  /** Throws for a token that fails this issuer's own conditions. It runs on each use. */
-  check(token: TokenData, key: Key): void
+  /** Throws for a token that fails this issuer's own conditions. It runs on each use. An opaque token has no key. */
+  check(token: TokenData, key: Key | null): void
 }
 
 /** A credential that came as a JWT with a good signature. */
@@ -39,7 +39,7 @@ export class VerifiedJwt extends Credential {
   }
 }
 
-function isTooDeep(value: unknown, depth: number): boolean {
+export function isTooDeep(value: unknown, depth: number): boolean {
   if (depth > DEEPEST_CLAIM) return true
   return typeof value === 'object' && value !== null && Object.values(value).some((item) => isTooDeep(item, depth + 1))
 }

@@ -1,12 +1,11 @@
-import { GatehouseError } from '../../common/errors.js'
 import { andThen, type MaybePromise } from '../../common/promises.js'
 import type { CredentialKind } from '../credential.js'
-import { invalidToken, loginExpired, missingClaim, misusedToken } from '../errors.js'
+import { loginExpired, misusedToken } from '../errors.js'
+import { checkRefreshNotIdle, hasLainIdle } from '../logins/idle.js'
 import type { Revocations } from '../logins/revocations.js'
 import type { TokenSettings } from '../settings.js'
-import type { TokenData } from '../token.js'
-import { type CredentialType, findMarks } from '../token-types.js'
-import { checkIssuerAndAudience } from './issuer-audience.js'
+import type { CredentialType } from '../token-types.js'
+import { checkAllButExpiry, checkExpiry, expiredToken } from './checks.js'
 import type { Signatures } from './signatures.js'
 import type { VerifiedJwt } from './verified-jwt.js'
 
@@ -45,7 +44,7 @@ export class Verifier implements CredentialKind {
       // Once the store may have dropped a token's revocation, nobody can say that it was not revoked.
       if (Date.now() >= this.#revocations.keepUntilOf(verified)) return this.#check(verified, type)
       this.#checkAllButExpiry(verified, type, Date.now())
-      return this.#revocations.check(verified)
+      return this.#checkLogin(verified)
     })
   }
 
@@ -54,39 +53,29 @@ export class Verifier implements CredentialKind {
     const verified = await this.#signatures.open(raw)
     this.#checkAllButExpiry(verified, 'access', Date.now())
     if (verified.renewableUntil === null) throw misusedToken('The token is not renewable')
-    if (Date.now() >= verified.renewableUntil) throw loginExpired()
+    const now = Date.now()
+    if (now >= verified.renewableUntil || hasLainIdle(this.#settings, verified, now) !== false) throw loginExpired()
     return this.#revocations.check(verified)
   }
 
   #check(verified: VerifiedJwt, type: CredentialType): MaybePromise<VerifiedJwt> {
     const now = Date.now()
     this.#checkAllButExpiry(verified, type, now)
-    // RFC 7519 section 4.1.4: the token is dead from the moment that `exp` names.
-    if (verified.expiry !== null && now >= verified.expiry + this.#settings.toleranceMs) {
-      throw type === 'refresh' ? loginExpired() : new GatehouseError('GATEHOUSE_TOKEN_EXPIRED', 'The token has expired')
-    }
-    return this.#revocations.check(verified)
+    checkExpiry(this.#settings, verified, now)
+    if (this.#settings.idleMs === null) return this.#revocations.check(verified)
+    // Only a token from before the option was set can expire later than this.
+    if (hasLainIdle(this.#settings, verified, now) === true) throw expiredToken()
+    return this.#checkLogin(verified)
+  }
+
+  /** Revocations come first, so that a stolen refresh token ends its login however old it is. */
+  #checkLogin(verified: VerifiedJwt): MaybePromise<VerifiedJwt> {
+    const standing = this.#revocations.check(verified)
+    if (this.#settings.idleMs === null || verified.type !== 'refresh' || !verified.isOwnJwt) return standing
+    return andThen(standing, () => checkRefreshNotIdle(this.#settings, verified))
   }
 
   #checkAllButExpiry(verified: VerifiedJwt, type: CredentialType, now: number): void {
-    const { notBefore } = verified
-    checkIssuerAndAudience(verified.trustedIssuer.expected, verified.claims)
-    checkType(verified, type)
-    for (const checkClaims of this.#settings.claimsChecks) checkClaims(verified.claims)
-    verified.trustedIssuer.check(verified, verified.key)
-    if (verified.expiry === null && this.#settings.requireExpiry && verified.metadata?.forever !== true) {
-      throw missingClaim('exp')
-    }
-    if (notBefore !== null && now < notBefore - this.#settings.toleranceMs) throw invalidToken('is not valid yet')
+    checkAllButExpiry(this.#settings, verified, verified.trustedIssuer, verified.key, type, now)
   }
-}
-
-/** RFC 8725 section 3.12: one kind of token never stands in for another. */
-export function checkType(token: TokenData, type: CredentialType): void {
-  if (token.type === type) return
-  const found =
-    token.type === 'other'
-      ? `one that its ${findMarks(token.claims).map((name) => `${name} claim`)[0] ?? 'typ header'} marks as something else`
-      : `one of type ${token.type}`
-  throw misusedToken(`A token of type ${type} is required, not ${found}`)
 }

@@ -1,3 +1,5 @@
+export type Warn = (message: string, cause?: unknown) => void
+
 /** Apps rely on an `aud` passing while `audience` is unset, so it does. But it may be another service's token. */
 export const UNCHECKED_AUDIENCE = 'a token names an audience, which is not checked until the audience option is set'
 

@@ -1,6 +1,6 @@
 import { clearCookies, isTokenRefusal, noteToken } from '../../guard/index.js'
 import { SchemaError } from '../../schema/schema-error.js'
-import { missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'
+import { isOpaqueToken, kindOf, missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
 import { chooseToken, everyToken, findImpersonations, findTokens, isRefreshToken } from './given-tokens.js'
@@ -65,6 +65,7 @@ async function endLogins(context: Context, found: readonly string[]): Promise<un
 }
 
 async function revokeLogin({ tokens }: Context, raw: string): Promise<void> {
+  if (isOpaqueToken(tokens.credentialKinds, raw)) return kindOf(tokens.credentialKinds, raw).revoke(raw)
   const verified = await tokens.signatures.open(raw)
   const { type } = verified.token
   if (type !== 'access' && type !== 'refresh') throw misusedToken('An access or a refresh token is required')

@@ -1,7 +1,7 @@
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { tryParse } from '../../common/try-parse.js'
-import { type Credential, invalidToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
+import { type Credential, invalidToken, isOpaqueToken, peek, TokenData, type TokenService } from '../../tokens/index.js'
 import { assertOneCaller } from '../request-state.js'
 import { noteToken } from './refusal-events.js'
 
@@ -19,7 +19,7 @@ export function assertFewCookies(cookies: readonly string[]): void {
  * changed. `verify` makes the checks that the caller needs, and throws a 401 for a stale one.
  */
 export async function chooseCookie(
-  { signatures }: TokenService,
+  { signatures, credentialKinds }: TokenService,
   cookies: readonly string[],
   verify: Check
 ): Promise<Credential> {
@@ -30,7 +30,7 @@ export async function chooseCookie(
     const signed = await keepGood(raws, (raw) => signatures.open(raw), unsigned)
     // Checking a refresh token that stands beside a later one of its login would count as reuse, and end the login.
     const latest = signed.filter((token) => !signed.some((other) => supersedes(other, token))).map(({ raw }) => raw)
-    return keepGood(latest, verify, stale)
+    return keepGood([...latest, ...raws.filter((raw) => isOpaqueToken(credentialKinds, raw))], verify, stale)
   }
   const unknown = cookies.filter((raw) => signatures.lacksKey(raw))
   const good = await sift(cookies.filter((raw) => !unknown.includes(raw)))

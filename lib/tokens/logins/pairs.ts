@@ -6,10 +6,12 @@ import { createEntry } from '../../stores/entries.js'
 import { leaseOn } from '../../stores/lease.js'
 import { takeIssueTime, unixSeconds } from '../clock.js'
 import { collision, loginExpired, misusedToken } from '../errors.js'
+import { isOpaqueToken } from '../providers/introspection/opaque-tokens.js'
 import type { TokenService } from '../service.js'
 import { COMMON_OPTIONS, type GrantOptions, prepareClaims } from '../signing/unsigned-claims.js'
 import type { Payload } from '../token.js'
 import { readDevice } from './device.js'
+import { fitLifespan } from './idle.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
 import { rotate } from './rotation.js'
@@ -91,6 +93,7 @@ export async function refreshPair(
 ): Promise<TokenPair> {
   const { settings, revocations } = service
   const presentedAt = Date.now()
+  if (isOpaqueToken(service.credentialKinds, raw)) throw misusedToken('An opaque token is refreshed at its provider')
   const verified = await service.verifier.verify(raw, 'refresh')
   if (!verified.isOwnJwt) throw misusedToken("A provider's token is refreshed at its provider")
   const { unsigned, metadata } = await service.reissuer.reviewed(verified)
@@ -123,7 +126,7 @@ function signPair(service: TokenService, unsigned: Payload, metadata: PairMetada
   const { since, login, until, derived } = metadata
   const full = reissuer.isFullLogin({ unsigned, metadata }) || undefined
   const iat = unixSeconds()
-  const exp = Math.min(iat + (metadata.lifespan ?? settings.lifespan()), until)
+  const exp = Math.min(iat + fitLifespan(settings, metadata.lifespan ?? settings.lifespan()), until)
   return {
     access_token: signer.sign(unsigned, { type: 'access', iat, exp, gh: { since, login, until, derived, full } }),
     refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),

@@ -5,6 +5,7 @@ import { takeIssueTime, unixSeconds } from '../clock.js'
 import { collision } from '../errors.js'
 import { readIdentifier } from '../identifiers.js'
 import { ALGORITHMS, type Algorithm } from '../keys/algorithms.js'
+import { fitLifespan } from '../logins/idle.js'
 import type { LoginMetadata, LoginOrigin } from '../logins/metadata.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
@@ -48,7 +49,7 @@ export function signAccessToken(
   let renewableUntil: number | undefined
   if (readBoolean(options.renewable, 'renewable', false)) {
     renewableUntil = iat + readLifespan(options.refreshLifespan, 'refreshLifespan', settings.refreshLifespan)
-    exp = Math.min(exp ?? renewableUntil, renewableUntil)
+    exp = Math.min(iat + fitLifespan(settings, (exp ?? renewableUntil) - iat), renewableUntil)
     if (unsigned.fresh === undefined) unsigned.auth_time ??= iat
   } else if (options.refreshLifespan !== undefined) {
     throw configError('refreshLifespan applies only to a token that is signed with renewable: true')

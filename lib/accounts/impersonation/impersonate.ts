@@ -82,7 +82,8 @@ function readOptions({ tokens }: Context, given: unknown): { lifespan: number; a
 
 /** A pair's access token or one from `tokenFor`, with all that its account has. */
 function isOwnFullLogin({ tokens }: Context, actor: Credential): boolean {
-  return loginEndOf(actor) !== null && actor.claims.act === undefined && !tokens.reissuer.limitsTenants(actor)
+  const hasActor = (actor.claims.act ?? null) !== null
+  return loginEndOf(actor) !== null && !hasActor && !tokens.reissuer.limitsTenants(actor)
 }
 
 /** The app's copy of a user can take grants away, and never add one. */

@@ -9,7 +9,7 @@ const sent = []
 const mail = { ...MAIL, changeEmailUrl: MAIL.resetUrl, transport: { sendMail: async (message) => sent.push(message) } }
 
 t.test('the ready-made routes refuse it, but for GET /me', async (t) => {
-  const routes = { prefix: '/auth', logins: true }
+  const routes = { prefix: '/auth', logins: true, stepUp: true }
   const { app, rows, accounts, start, told, use } = await actingSite(t, {
     core: { reportOnly: true },
     totp: TOTP,
@@ -20,7 +20,7 @@ t.test('the ready-made routes refuse it, but for GET /me', async (t) => {
   const body = { current_password: PASSWORD, password: NEW_PASSWORD, email: 'new@example.com', code: '123456' }
   const guarded = app.guard.routes().filter(({ url, guard }) => url.startsWith('/auth') && guard !== 'public')
   const refusing = guarded.filter(({ url }) => url !== '/auth/me')
-  t.equal(refusing.length, 7)
+  t.equal(refusing.length, 8)
   for (const { method, url } of each(t, refusing)) {
     told()
     t.equal(

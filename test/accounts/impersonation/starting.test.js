@@ -1,4 +1,4 @@
-import { hasRoles, inTenant, isFresh } from 'fastify-gatehouse'
+import { hasRoles, inPerson, inTenant, isFresh, matchValue, resource, stepUp } from 'fastify-gatehouse'
 import t from 'tap'
 import { outcome } from '../../support/accounts.js'
 import {
@@ -170,6 +170,32 @@ t.test('it is never fresh, refreshed, renewed or slid', async (t) => {
   t.equal(outcome(await post('refresh', { token })), '401 TOKEN_MISUSED')
   t.equal((await assertAllowed(t, app, token)).headers.authorization, undefined)
   t.ok((await assertAllowed(t, app, pair.access_token)).headers.authorization)
+})
+
+t.test('inPerson and stepUp refuse it with 403', async (t) => {
+  const { app, start } = await actingSite(t)
+  app.get('/person', { config: { guard: inPerson() } }, app.handler)
+  app.get('/strong', { config: { guard: stepUp({ within: '5m' }) } }, app.handler)
+  const { pair, token } = await start()
+  for (const url of each(t, ['/person', '/strong'])) {
+    await assertRefused(t, app, { url, token }, 'FORBIDDEN')
+    await assertAllowed(t, app, { url, token: pair.access_token })
+  }
+})
+
+t.test('filters and field rules go by the user, and by inPerson', async (t) => {
+  const { app, start, during } = await actingSite(t)
+  const note = resource('note', () => ({ id: 1, owner: '2', secret: 's' }), { types: { owner: 'string' } })
+  const isOwner = matchValue('jwt:sub', note.at('owner'))
+  const fields = note.fields({ secret: { read: inPerson() } })
+  app.get('/note', { config: { guard: { rule: isOwner, fields } } }, (request) => note.of(request))
+  const { token } = await start()
+  t.same((await send(app, { url: '/note', token })).json(), { id: 1, owner: '2' })
+  const filters = await during(token, async (request) => [
+    await note.filter(request, isOwner),
+    await note.filter(request, [isOwner, inPerson()])
+  ])
+  t.match(filters.json(), [{ values: ['2'] }, false])
 })
 
 t.test('neither onSign nor the claims can change its marks', async (t) => {

@@ -30,6 +30,11 @@ export function hasLainIdle({ idleMs }: TokenSettings, token: Credential, now: n
   return issuedAt === undefined ? undefined : now >= issuedAt + idleMs
 }
 
+/** When the login of an access token goes idle unless it is prolonged, in Unix seconds. */
+export function idleEndOf({ idleMs }: TokenSettings, token: Credential): number {
+  return idleMs === null ? Infinity : Math.floor(((issueTimeOf(token) ?? 0) + idleMs) / 1000)
+}
+
 export function isOfLogin({ loginId, renewableUntil }: Credential): boolean {
   return loginId !== null || renewableUntil !== null
 }

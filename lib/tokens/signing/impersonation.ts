@@ -3,6 +3,7 @@ import { unixSeconds } from '../clock.js'
 import type { Credential } from '../credential.js'
 import { loginExpired } from '../errors.js'
 import { peek } from '../keys/jwt-adapter.js'
+import { idleEndOf } from '../logins/idle.js'
 import { type LoginMetadata, readLoginMetadata } from '../logins/metadata.js'
 import type { TokenService } from '../service.js'
 import { type GrantOptions, prepareClaims } from './unsigned-claims.js'
@@ -36,7 +37,7 @@ export function signImpersonation(
   lifespan: number
 ): Impersonation {
   const iat = unixSeconds()
-  const exp = Math.min(iat + lifespan, loginEndOf(actor) ?? iat)
+  const exp = Math.min(iat + lifespan, loginEndOf(actor) ?? iat, idleEndOf(settings, actor))
   if (exp <= iat) throw loginExpired()
   const sub = actor.subject as string
   const gh = { ...origin, login: null, actor: { sub, family: actor.familyId, since: actor.began } }

@@ -162,6 +162,18 @@ t.test("the accounts plugin's refresh route", async (t) => {
   t.equal(outcome(await post('refresh', { refresh_token })), '401 REFRESH_EXPIRED')
 })
 
+t.test("an impersonation does not outlast its actor's idle login", async (t) => {
+  const wait = stopClock(t)
+  const { app, rows, logIn } = await quickApp(t, { core: IDLE })
+  rows.push({ id: 2, username: 'bob' })
+  app.get('/act', { config: { guard: true } }, (request) =>
+    app.accounts.impersonate(request, rows[1], { lifespan: '1h' })
+  )
+  const token = (await logIn()).json().access_token
+  wait(10 * MINUTE)
+  t.equal((await send(app, { url: '/act', token })).json().expires_in, 20 * MINUTE)
+})
+
 t.test('a timeout that is no longer than lifespan stops the start', async (t) => {
   for (const options of each(t, [
     { idleTimeout: '15m' },

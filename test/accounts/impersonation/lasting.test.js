@@ -1,3 +1,4 @@
+import { inPerson, resource } from 'fastify-gatehouse'
 import t from 'tap'
 import { MAIL, NEW_PASSWORD, outcome, PASSWORD, usersTable } from '../../support/accounts.js'
 import { send } from '../../support/app.js'
@@ -62,6 +63,17 @@ t.test('app.accounts makes nothing that lasts', async (t) => {
     t.equal(await outcomeOf(({ token }) => accounts[name](rows[1], PASSWORD, { token })), '403 FORBIDDEN')
   }
   t.same([rows, sent, await app.guard.logins(2)], [before, [], []])
+})
+
+t.test('field rules leave a shared row as it is', async (t) => {
+  const { app, rows, start } = await actingSite(t, { table: usersTable({ shared: true }) })
+  const hidden = { read: inPerson() }
+  const fields = resource('user', () => null).fields({ passwordHash: hidden, 'address/street': hidden })
+  app.get('/profile', { config: { guard: { fields } } }, (request) => request.requireUser())
+  rows[1].address = { street: 'Main', town: 'Bern' }
+  const before = structuredClone(rows[1])
+  const { passwordHash, address } = (await send(app, { url: '/profile', token: (await start()).token })).json()
+  t.same([passwordHash, address, rows[1]], [undefined, { town: 'Bern' }, before])
 })
 
 class Entity {

@@ -14,7 +14,10 @@ for (const [name, makeStore] of Object.entries({ memoryStore, hookedStore })) {
     const store = makeStore()
     const sizes = new Set()
     store.before = (method, keys) => method === 'get' && sizes.add(keys.length)
-    const { app, rows, accounts, start, post, ask, use } = await actingSite(t, { core: { store, refreshGrace: 0 } })
+    const { app, rows, accounts, start, post, ask, use } = await actingSite(t, {
+      core: { store, refreshGrace: 0 },
+      routes: { prefix: '/auth', stepUp: true }
+    })
     const endings = [
       ({ pair }) => post('logout', { refresh_token: pair.refresh_token }),
       ({ pair }) => app.guard.endLogin(1, claimsOf(pair.access_token).gh.login),
@@ -22,6 +25,7 @@ for (const [name, makeStore] of Object.entries({ memoryStore, hookedStore })) {
         await app.guard.refresh(pair.refresh_token)
         await t.rejects(app.guard.refresh(pair.refresh_token), failure('REFRESH_REUSED'))
       },
+      ({ pair }) => post('step-up', { password: PASSWORD }, { token: pair.access_token }),
       ({ token }) => app.guard.revoke(token),
       () => app.guard.revokeAll(1),
       () => app.guard.revokeAll(2),

@@ -17,15 +17,19 @@ import { permissionsOfRoles } from './rules/permissions.js'
 import {
   type Credential,
   type CredentialKind,
+  createKey,
   endLogin,
   type GrantLayout,
   issuePair,
   kindOf,
+  LOCAL_NAMESPACE,
+  listKeys,
   listLogins,
   namespacesOf,
   readIdentifier,
   refreshPair,
   renewToken,
+  revokeKey,
   signAccessToken,
   TOKEN_TYPES,
   toJwkSet,
@@ -71,7 +75,7 @@ export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catal
     sign: (claims, options) => signAccessToken(tokens, claims, options),
     async verify(raw, options) {
       const fields = readFields(options, 'The options of verify()', ['type', 'allowExpired'])
-      const type = readChoice(fields.type, 'type', TOKEN_TYPES, 'access')
+      const type = readChoice(fields.type, 'type', [...TOKEN_TYPES, 'api_key' as const], 'access')
       const allowExpired = readBoolean(fields.allowExpired, 'allowExpired', false)
       const kind = kindFor(raw)
       // Only a JWT can be read once it has expired.
@@ -89,10 +93,18 @@ export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catal
       const id = readIdentifier(subject)
       if (id === null) throw configError('revokeAll() needs a subject')
       const { issuer } = readFields(options, 'The options of revokeAll()', ['issuer'])
-      await tokens.revocations.revokeAll(namespacesOf(tokens, issuer), id, typeof issuer === 'string' ? issuer : null)
+      const namespaces = namespacesOf(tokens, issuer)
+      // Where the app signs nothing, the owners of its keys are the providers' subjects.
+      if (tokens.apiKeys !== null && tokens.keys.length === 0) namespaces.push(LOCAL_NAMESPACE)
+      await tokens.revocations.revokeAll(namespaces, id, typeof issuer === 'string' ? issuer : null)
     },
     logins: (subject) => listLogins(tokens, subject),
     endLogin: (subject, id) => endLogin(tokens, subject, id),
+    apiKeys: {
+      create: (options) => createKey(tokens, options),
+      list: (owner) => listKeys(tokens, owner),
+      revoke: (owner, id) => revokeKey(tokens, owner, id)
+    },
     setCookies(reply, given) {
       try {
         setCookies(settings.cookie, reply as FastifyReply, given)

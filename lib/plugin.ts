@@ -23,17 +23,19 @@ import { needsField } from './schema/needs-field.js'
 import { installSchemas } from './schema/plugin.js'
 import { isMemoryStore } from './stores/memory.js'
 import type { Store } from './stores/store.js'
-import { createTokenService, TOKEN_OPTIONS, type TokenOptions } from './tokens/index.js'
+import { type ApiKeyOptions, createTokenService, TOKEN_OPTIONS, type TokenOptions } from './tokens/index.js'
 
 /** The plugin's options. One of `secret`, `keys` and `providers` is needed. */
 export interface GatehouseOptions extends TokenOptions, GuardOptions {
+  /** Accepts API keys, on the guards that have `apiKey`. */
+  apiKeys?: ApiKeyOptions | undefined
   /** Guards every route that has no `config.guard`. */
   defaultGuard?: Guard | undefined
   /** Told of each security event, for an audit log or an alert. It is not awaited. */
   onEvent?: ((event: SecurityEvent) => unknown) | undefined
 }
 
-const OPTIONS = [...TOKEN_OPTIONS, ...GUARD_OPTIONS, 'defaultGuard', 'onEvent', ...REGISTER_OPTIONS]
+const OPTIONS = [...TOKEN_OPTIONS, ...GUARD_OPTIONS, 'apiKeys', 'defaultGuard', 'onEvent', ...REGISTER_OPTIONS]
 
 // Long enough for PGlite to create a database, and short of Fastify's 10 s limit on a plugin.
 const STORE_START_MS = 8000
@@ -63,6 +65,9 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   if (settings.reportOnly) app.log.warn('fastify-gatehouse: reportOnly is on, so no rule refuses anyone')
   if (isMemoryStore(tokens.settings.store) && process.env.NODE_ENV === 'production') {
     app.log.warn('fastify-gatehouse: the memory store serves one process, and forgets revocations on a restart')
+  }
+  if (isMemoryStore(tokens.settings.store) && tokens.apiKeys !== null) {
+    app.log.warn('fastify-gatehouse: apiKeys needs a store that lasts. The memory store forgets API keys on a restart')
   }
   await prepareStore(app, options.store)
 }

@@ -6,9 +6,11 @@ import type { RouteReport } from '../lib/guard/report/routes.js'
 import type { Caller } from '../lib/rules/forecast.js'
 import type { RuleInput } from '../lib/rules/rule.js'
 import type {
+  ApiKey,
   IssueOptions,
   JwkSet,
   Login,
+  NewKeyOptions,
   RenewOptions,
   SignOptions,
   Token,
@@ -37,9 +39,28 @@ type NoCondition<Given> = [Given] extends [false] ? unknown : Guard extends Give
 
 interface VerifyOptions {
   /** Default `access`. */
-  type?: TokenType | undefined
+  type?: TokenType | 'api_key' | undefined
   /** Accepts a token that has expired, while its login could still be alive. Every other check holds. */
   allowExpired?: boolean | undefined
+}
+
+/** `app.guard.apiKeys` */
+interface ApiKeyMethods {
+  /**
+   * Makes a key. Its text is given this once, and never stored.
+   *
+   * @example A key for an organisation
+   * ```ts
+   * const { id, key } = await app.guard.apiKeys.create({ owner: 'org:7', name: 'CI', scopes: ['docs:read'] })
+   * ```
+   */
+  create(
+    options: NewKeyOptions & { owner: Subject; createdBy?: Subject | null | undefined }
+  ): Promise<{ id: string; key: string }>
+  /** The owner's live keys, newest first. */
+  list(owner: Subject): Promise<ApiKey[]>
+  /** Ends one key, and says whether it was a live one of that owner. */
+  revoke(owner: Subject, id: string): Promise<boolean>
 }
 
 /** `app.guard` */
@@ -85,7 +106,7 @@ export interface Gatehouse {
   /** Gives the next token for one that was signed as `renewable`. */
   renew(accessToken: GivenToken, options?: RenewOptions): Promise<string>
   /**
-   * Ends a token and its login, also when it has expired.
+   * Ends a token and its login, or an API key, also when it has expired.
    *
    * @example A logout route
    * ```ts
@@ -99,6 +120,8 @@ export interface Gatehouse {
   logins(subject: Subject): Promise<Login[]>
   /** Ends one login, and says whether it was a live one of that subject. It needs `listLogins: true`. */
   endLogin(subject: Subject, id: string): Promise<boolean>
+  /** Makes, lists and ends API keys. It needs the option `apiKeys`. */
+  readonly apiKeys: ApiKeyMethods
   /** Puts a token or a pair into HttpOnly cookies. */
   setCookies(reply: CookieReply, tokens: string | Token | { access_token: string; refresh_token?: string }): void
   /** Has the browser drop both cookies. It revokes nothing. */

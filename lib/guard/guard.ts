@@ -2,7 +2,8 @@ import { configError, GatehouseError } from '../common/errors.js'
 import { isPlainObject, readBoolean, readChoice, readFields, readOneOrMore } from '../common/options.js'
 import { compileRule } from '../rules/compile.js'
 import type { RuleInput } from '../rules/rule.js'
-import type { Tree } from '../rules/tree.js'
+import { group, type Tree } from '../rules/tree.js'
+import type { TokenData } from '../tokens/index.js'
 import { type CompiledFields, compileFields, WrittenFields } from './fields/compile.js'
 import type { GuardSettings } from './settings.js'
 import { type Lookup, readHttpName, readLocations, type TokenLocation } from './transport/locations.js'
@@ -10,6 +11,8 @@ import { type Lookup, readHttpName, readLocations, type TokenLocation } from './
 interface CommonKeys {
   /** Default `access`. */
   token?: 'access' | 'refresh'
+  /** Lets API keys in too: with `true` any key, with a rule those that pass it besides `rule`. */
+  apiKey?: boolean | RuleInput
   /** In place of the plugin's `from`. */
   from?: readonly TokenLocation[]
   cookieName?: string
@@ -41,12 +44,20 @@ export type TokenGuard = true | RuleInput | WithOneKey<RequiredGuard>
 
 export interface CompiledGuard {
   readonly tree: Tree | null
+  /** Whether it lets keys in. Undefined where it does not say, which only `allows` and the like tell from false. */
+  readonly takesKeys: boolean | undefined
+  /** The rule in `apiKey`. */
+  readonly keyRule: Tree | null
+  /** All that a key must pass: `tree` and `keyRule`. */
+  readonly keyTree: Tree | null
   readonly tokenType: 'access' | 'refresh'
   readonly optional: boolean
   readonly ignoreInvalid: boolean
   readonly lookup: Lookup
   readonly fields: readonly CompiledFields[]
 }
+
+const KEYS = ['rule', 'apiKey', 'fields', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid']
 
 /** Checks and compiles a guard; null for a public one. `place` names it in an error. */
 export function compileGuard(input: unknown, settings: GuardSettings, place: string): CompiledGuard | null {
@@ -57,6 +68,16 @@ export function compileGuard(input: unknown, settings: GuardSettings, place: str
   }
 }
 
+/** What this caller must pass. */
+export function treeFor(guard: CompiledGuard, caller: Pick<TokenData, 'type'>): Tree | null {
+  return caller.type === 'api_key' ? guard.keyTree : guard.tree
+}
+
+/** Whether a key gets past all these guards, if it passes their rules. One that ignores it refuses nobody. */
+export function letKeysThrough(guards: readonly CompiledGuard[]): boolean {
+  return guards.every(({ takesKeys, ignoreInvalid }) => takesKeys || ignoreInvalid)
+}
+
 function toLongForm(input: unknown): Record<string, unknown> {
   if (input === undefined) throw configError('it is undefined. Write false for a public route')
   if (input === true) return {}
@@ -65,7 +86,7 @@ function toLongForm(input: unknown): Record<string, unknown> {
 }
 
 function compileLongForm(input: Record<string, unknown>, settings: GuardSettings): CompiledGuard {
-  const keys = readFields(input, 'it', ['rule', 'fields', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid'])
+  const keys = readFields(input, 'it', KEYS)
   // `rule: undefined` is an import gone wrong, not a wish to let every token in.
   const tree = 'rule' in keys ? compileRule(keys.rule, settings) : null
   const fields = 'fields' in keys ? readOneOrMore(keys.fields, 'fields', (one) => compileFields(one, settings)) : []
@@ -77,7 +98,13 @@ function compileLongForm(input: Record<string, unknown>, settings: GuardSettings
   const isUsual = keys.from === undefined && keys.cookieName === undefined && tokenType === 'access'
   const lookup = isUsual ? settings.lookup : ownLookup(keys, tokenType, settings)
   for (const location of lookup.from) settings.locationsInUse.add(location)
-  return { tree, tokenType, optional, ignoreInvalid, lookup, fields }
+  const takesKeys = 'apiKey' in keys ? keys.apiKey !== false : undefined
+  if (takesKeys && !settings.hasApiKeys) throw configError("apiKey needs the plugin's option apiKeys: { prefix }")
+  if (takesKeys && tokenType === 'refresh') throw configError("apiKey cannot go with token: 'refresh'")
+  const keyRule = takesKeys && keys.apiKey !== true ? compileRule(keys.apiKey, settings) : null
+  // The key's own rule first, as it is most often a scope, which spares loading a row.
+  const keyTree = tree !== null && keyRule !== null ? group('allOf', [keyRule, tree]) : (tree ?? keyRule)
+  return { tree, takesKeys, keyRule, keyTree, tokenType, optional, ignoreInvalid, lookup, fields }
 }
 
 function ownLookup(keys: Record<string, unknown>, tokenType: string, { lookup, cookie }: GuardSettings): Lookup {

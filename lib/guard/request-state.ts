@@ -17,6 +17,8 @@ export interface Authentication {
 
 /** All that the plugin knows of one request. */
 export interface RequestState {
+  /** The API key that a guard of the route has let in. */
+  admittedKey: Authentication | undefined
   /** In the order of finding. The first is `request.token`. */
   readonly authentications: Authentication[]
   readonly rows: Rows
@@ -47,6 +49,7 @@ export function stateOf(request: FastifyRequest & { [kState]?: RequestState }): 
 
 export function beginState(request: FastifyRequest & { [kState]?: RequestState }, rows: Rows): RequestState {
   request[kState] = {
+    admittedKey: undefined,
     authentications: [],
     rows,
     pending: undefined,

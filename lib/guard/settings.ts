@@ -55,6 +55,7 @@ export interface GuardSettings extends RuleSettings {
   readonly cookie: CookieSettings
   readonly trustedOrigins: TrustedOrigins
   readonly protectedResource: ProtectedResource | null
+  readonly hasApiKeys: boolean
   readonly autoUpdate: boolean
   readonly publicPrefixes: readonly string[]
   readonly reportOnly: boolean
@@ -73,6 +74,7 @@ export function readGuardSettings(options: GuardOptions, tokens: TokenService): 
     permissions: readPermissions(options.permissions),
     memberships: readMemberships(options, tokens),
     protectedResource: readProtectedResource(options.protectedResource),
+    hasApiKeys: tokens.apiKeys !== null,
     autoUpdate: readBoolean(options.autoUpdate, 'autoUpdate', false),
     publicPrefixes: readList(publicPrefixes, 'publicPrefixes', readPrefix),
     reportOnly: readBoolean(options.reportOnly, 'reportOnly', false),
@@ -87,7 +89,9 @@ function readMemberships(options: GuardOptions, { settings, providers, reissuer 
       throw configError('A provider has memberships: true, but the plugin has no memberships option')
     return null
   }
-  const isLimited: Memberships['isLimited'] = (caller) => reissuer.limitsTenants(caller as Credential)
+  // A key is in no tenant that its creator did not name.
+  const isLimited: Memberships['isLimited'] = (caller) =>
+    caller.type === 'api_key' || reissuer.limitsTenants(caller as Credential)
   return { load, hasRoles: settings.layout.hasTenantRoles, isLimited }
 }
 

@@ -1,7 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { matchClaims } from '../common/claim-matcher.js'
 import { configError } from '../common/errors.js'
-import { isRecord, readFields, readList, readText } from '../common/options.js'
+import { isRecord, readBoolean, readFields, readList, readText } from '../common/options.js'
 import { and, not, or, type Verdict } from '../common/verdict.js'
 import { type GrantLayout, readIdentifier, TokenData } from '../tokens/index.js'
 import { createFacts, dryRun, type Facts } from './facts.js'
@@ -22,16 +22,24 @@ export interface Caller {
   roles?: readonly string[] | undefined
   scopes?: readonly string[] | undefined
   claims?: object | undefined
+  /** She comes with an API key. */
+  apiKey?: boolean | undefined
 }
 
 const ANYTHING: readonly Verdict[] = ['pass', 'fail', 'undecided']
 
 /** What rules can know of a caller who has sent no request yet. */
 export function readCaller(value: unknown, name: string, layoutOf: (issuer: unknown) => GrantLayout): Facts {
-  const { roles = [], scopes = [], claims = {} } = readFields(value, name, ['roles', 'scopes', 'claims'])
+  const {
+    roles = [],
+    scopes = [],
+    claims = {},
+    apiKey
+  } = readFields(value, name, ['roles', 'scopes', 'claims', 'apiKey'])
   if (!isRecord(claims)) throw configError(`${name}.claims must be an object`)
   const signed = claims.sub === undefined ? claims : { ...claims, sub: readIdentifier(claims.sub) }
   const caller = new TokenData('', {}, JSON.parse(JSON.stringify(signed)), layoutOf(claims.iss))
+  if (readBoolean(apiKey, `${name}.apiKey`, false)) caller.type = 'api_key'
   caller.roles = [...caller.roles, ...readList(roles, `${name}.roles`, readText)]
   caller.scopes = [...caller.scopes, ...readList(scopes, `${name}.scopes`, readText)]
   const request = {} as FastifyRequest
@@ -56,6 +64,7 @@ function forecastLeaf(leaf: Leaf, facts: Facts): readonly Verdict[] {
     if (!isInPerson(facts.caller)) return ['fail']
     return leaf.seconds === null && testLeaf(leaf, facts) === 'pass' ? ['pass'] : ANYTHING
   }
+  if (leaf.kind === 'fresh' && facts.caller.type === 'api_key') return ['fail']
   if (['callback', 'fresh', 'rowTest', 'oneOf', 'bound'].includes(leaf.kind)) return ANYTHING
   if (leaf.kind === 'claims') {
     const known = Object.entries(leaf.expected).filter(([claim]) => knows(claim))

@@ -4,7 +4,19 @@ import type { MaybePromise } from '../common/promises.js'
 import { tryParse } from '../common/try-parse.js'
 import type { Store } from './store.js'
 
-type EntryKind = 'revoked' | 'cutoff' | 'login' | 'logins' | 'link' | 'count' | 'lock' | 'account' | 'pending' | 'used'
+type EntryKind =
+  | 'revoked'
+  | 'cutoff'
+  | 'login'
+  | 'logins'
+  | 'link'
+  | 'count'
+  | 'lock'
+  | 'account'
+  | 'pending'
+  | 'used'
+  | 'key'
+  | 'keys'
 
 const FORMAT_VERSION = 'v1'
 const PLAIN = /^[\w-]{1,64}$/
@@ -19,6 +31,11 @@ export function digest(text: string): string {
 /** The key of an entry. Any `name` is safe: one that is long or unusual is replaced by its digest. */
 export function entryKey(kind: EntryKind, namespace: string, name: string): string {
   return `${FORMAT_VERSION}:${kind}:${namespace}:${entryName(name)}`
+}
+
+/** Whether it is the entry of one API key. */
+export function isApiKeyEntry(key: string): boolean {
+  return key.startsWith(`${FORMAT_VERSION}:key:`)
 }
 
 /** The last segment of `entryKey`. */

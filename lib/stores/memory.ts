@@ -1,5 +1,6 @@
 import { readFields } from '../common/options.js'
 import { checkIncrement, checkTtl, parseWhole } from './checks.js'
+import { isApiKeyEntry } from './entries.js'
 import { NameFilter } from './name-filter.js'
 import type { Count, Store, Values } from './store.js'
 
@@ -10,7 +11,7 @@ interface Entry {
 
 /** Cheap ways to learn that a memory store has nothing new to say. */
 export interface Shortcuts {
-  /** Changes whenever an entry is swapped. */
+  /** Changes whenever an entry that could end a token is swapped. */
   readonly revision: number
   readonly names: Pick<NameFilter, 'mayHold'>
 }
@@ -48,7 +49,8 @@ export class MemoryStore implements Store {
   swap = (key: string, expected: string | null, next: string | null, ttl: number): boolean => {
     if (next !== null) checkTtl(ttl)
     if ((this.#findLive(key)?.value ?? null) !== expected) return false
-    this.#shortcuts.revision++
+    // Each use of a key reads its entry, and writing `lastUsedAt` must not have every token looked at anew.
+    if (!isApiKeyEntry(key)) this.#shortcuts.revision++
     if (next === null) this.#remove(key)
     else this.#put(key, next, ttl)
     return true

@@ -1,4 +1,8 @@
 // All that other folders may use of this one.
+export type { ApiKeys } from './api-keys/api-keys.js'
+export { type ApiKey, createKey, listKeys, type NewKeyOptions, revokeKey } from './api-keys/manage.js'
+export type { ApiKeyOptions } from './api-keys/options.js'
+export { KeyRefusal } from './api-keys/refusals.js'
 export { takeCutoff, takeIssueTime, unixSeconds } from './clock.js'
 export { type Credential, type CredentialKind, kindOf, LOCAL_NAMESPACE, verifyCredential } from './credential.js'
 export { collision, invalidToken, missingToken, misusedToken, revokedToken } from './errors.js'

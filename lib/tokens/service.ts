@@ -1,6 +1,9 @@
 import { configError } from '../common/errors.js'
 import type { Events } from '../common/events.js'
 import type { Fields } from '../common/options.js'
+import { ApiKeys } from './api-keys/api-keys.js'
+import type { ApiKeyOptions } from './api-keys/options.js'
+import { SignaturesBesideKeys } from './api-keys/signatures.js'
 import type { CredentialKind } from './credential.js'
 import { type Key, mountKeys } from './keys/jwt-adapter.js'
 import { readKeys } from './keys/own-keys.js'
@@ -19,6 +22,7 @@ export interface TokenService {
   readonly events: Events
   /** What a guard accepts, in the order in which their forms are tried. */
   readonly credentialKinds: readonly CredentialKind[]
+  readonly apiKeys: ApiKeys | null
   readonly keys: readonly Key[]
   readonly providers: Providers
   readonly signatures: Signatures
@@ -29,7 +33,11 @@ export interface TokenService {
   readonly reissuer: Reissuer
 }
 
-export async function createTokenService(options: TokenOptions, events: Events, warn: Warn): Promise<TokenService> {
+export async function createTokenService(
+  options: TokenOptions & { apiKeys?: ApiKeyOptions | undefined },
+  events: Events,
+  warn: Warn
+): Promise<TokenService> {
   const settings = readTokenSettings(options)
   const materials = readKeys(options as Fields)
   const providers = new Providers(options.providers, settings.layout, warn)
@@ -41,18 +49,26 @@ export async function createTokenService(options: TokenOptions, events: Events, 
     throw configError('issuer must differ from the issuer of each of the providers')
   }
   const keys = await mountKeys(materials)
-  const signatures = new Signatures(settings, keys, providers, warn)
   const revocations = new Revocations(settings, events)
+  const apiKeys =
+    options.apiKeys === undefined ? null : new ApiKeys(options.apiKeys, settings, revocations, events, warn)
+  const signing = [settings, keys, providers, warn] as const
+  const signatures = apiKeys === null ? new Signatures(...signing) : new SignaturesBesideKeys(apiKeys, ...signing)
   const verifier = new Verifier(settings, signatures, revocations)
   return {
     settings,
     events,
+    apiKeys,
     keys,
     providers,
     signatures,
     revocations,
     verifier,
-    credentialKinds: [...providers.credentialKinds(settings, revocations), verifier],
+    credentialKinds: [
+      ...(apiKeys === null ? [] : [apiKeys]),
+      ...providers.credentialKinds(settings, revocations),
+      verifier
+    ],
     signer: new Signer(settings, keys),
     lists: new LoginLists(settings),
     reissuer: new Reissuer(settings)

@@ -6,7 +6,7 @@ import { decide } from '../../rules/decide.js'
 import { createFacts, type Facts } from '../../rules/facts.js'
 import { Reads, type Tree } from '../../rules/tree.js'
 import { checkWrites } from '../fields/writing.js'
-import type { CompiledGuard } from '../guard.js'
+import { type CompiledGuard, treeFor } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, stateOf } from '../request-state.js'
 import { authenticate } from './authenticate.js'
@@ -32,13 +32,11 @@ export function applyGuard(
   const found = authenticate(parts, request, guard)
   if (guard.fields.length > 0 && stage !== 'preview') {
     return andThen(found, (caller) =>
-      andThen(authorize(parts, request, caller, guard.tree, stage), () =>
-        applyFields(parts, request, caller, guard, stage)
-      )
+      andThen(authorize(parts, request, caller, guard, stage), () => applyFields(parts, request, caller, guard, stage))
     )
   }
-  if (found instanceof Promise) return found.then((late) => authorize(parts, request, late, guard.tree, stage))
-  return authorize(parts, request, found, guard.tree, stage)
+  if (found instanceof Promise) return found.then((late) => authorize(parts, request, late, guard, stage))
+  return authorize(parts, request, found, guard, stage)
 }
 
 export function applyGuards(
@@ -80,9 +78,10 @@ function authorize(
   parts: GuardParts,
   request: FastifyRequest,
   authentication: Authentication | null,
-  tree: Tree | null,
+  guard: CompiledGuard,
   stage: Stage
 ): MaybePromise<void> {
+  const tree = authentication && treeFor(guard, authentication.credential)
   if (authentication === null || tree === null || (stage === 'preview' && parts.settings.reportOnly)) return
   const facts = factsFor(request, authentication, tree)
   if (stage === 'final') return applyRule(parts, tree, facts)

@@ -51,7 +51,7 @@ export function discardPayload(reply: FastifyReply, payload: unknown): void {
 function hasHookBeforeGuards(route: KeptRoute, guards: readonly CompiledGuard[]): boolean {
   if (guards.length === 0) return false
   const names = hooksOf(route, 'onRequest', 'preParsing', 'preValidation', 'preHandler').map(originalNameOf)
-  const readsRequest = guards.some(({ tree, fields }) => (tree?.reads ?? 0) !== 0 || fields.length > 0)
+  const readsRequest = guards.some(({ keyTree, fields }) => (keyTree?.reads ?? 0) !== 0 || fields.length > 0)
   const last = names.findLastIndex(
     (name) => /^gatehouse(Begin|Protect)/.test(name) || (readsRequest && name === 'gatehouseFinish')
   )

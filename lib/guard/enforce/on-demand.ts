@@ -11,7 +11,7 @@ import { hasBody } from '../../rules/paths/read.js'
 import type { ResourceDefinition } from '../../rules/rows.js'
 import { Reads } from '../../rules/tree.js'
 import type { Token } from '../../tokens/index.js'
-import { type CompiledGuard, compileGuard } from '../guard.js'
+import { type CompiledGuard, compileGuard, treeFor } from '../guard.js'
 import { type GuardParts, partsOf } from '../parts.js'
 import { type Authentication, firstAuthentication, stateOf } from '../request-state.js'
 import { applyRule } from './apply.js'
@@ -30,8 +30,9 @@ export async function allows(parts: GuardParts, given: unknown, guards: readonly
     if (error instanceof GatehouseError && error.statusCode < 500) return false
     throw error
   }
-  if (found === null || guard.tree === null) return true
-  return (await decide(guard.tree, createFacts(found.credential, request, stateOf(request).rows))) === 'pass'
+  const tree = found && treeFor(guard, found.credential)
+  if (found === null || tree === null) return true
+  return (await decide(tree, createFacts(found.credential, request, stateOf(request).rows))) === 'pass'
 }
 
 /** `app.guard.enforce` */
@@ -41,8 +42,8 @@ export async function enforce(parts: GuardParts, given: unknown, guards: readonl
   try {
     const found = await authenticateAnew({ parts, request, guard, asker: 'enforce' })
     if (found === null) return null
-    if (guard.tree !== null)
-      await applyRule(parts, guard.tree, createFacts(found.credential, request, stateOf(request).rows))
+    const tree = treeFor(guard, found.credential)
+    if (tree !== null) await applyRule(parts, tree, createFacts(found.credential, request, stateOf(request).rows))
     return found.credential.token
   } catch (error) {
     throw reported(parts, request, error)
@@ -56,14 +57,14 @@ export async function filter(resource: ResourceDefinition, given: unknown, rules
   const [request, guard] = prepare(parts, given, rules, caller)
   // `isOwner && rule` would list every row just when its condition fails.
   if (guard === null || guard.optional) throw configError(`${caller} needs a rule, not a guard that anyone passes`)
-  const { tree } = guard
-  if (tree !== null) assertTranslatable(tree, resource)
+  if (guard.keyTree !== null) assertTranslatable(guard.keyTree, resource)
   try {
     const { credential } = (await authenticateAnew({ parts, request, guard, asker: 'enforce' })) as Authentication
+    const tree = treeFor(guard, credential)
     if (tree === null) return true
     const facts = createFacts(credential, request, stateOf(request).rows)
     const build = (): Promise<Filter> => reduce<FilterLeaf>(tree, resource, facts, translate)
-    return simplify(await parts.loaderBans.during(facts.rows, resource, 'filter', [guard], build))
+    return simplify(await parts.loaderBans.during(facts.rows, resource, 'filter', [{ tree }], build))
   } catch (error) {
     throw reported(parts, request, error)
   }
@@ -87,10 +88,10 @@ function prepare(
   const guard = compileGuard(guards.length > 1 ? guards : guards[0], settings, `The guard given to ${caller}`)
   if (guard?.fields.length)
     throw configError(`${caller} cannot apply fields. Put them in the route's guard, or call pick()`)
-  if (!stateOf(request).rows.isValidated && guard?.tree) {
+  if (!stateOf(request).rows.isValidated && guard?.keyTree) {
     const changeable = policies.policyOf(request).schemaParts | (hasBody(request) ? Reads.body : 0)
     // A "yes" for the value 007 would be none for the 7 that the handler gets.
-    if ((guard.tree.reads & changeable) !== 0) {
+    if ((guard.keyTree.reads & changeable) !== 0) {
       throw configError(
         `${caller} was called before validation, with a rule on a part of the request that may still change. ` +
           'Call it in a preHandler that comes after the plugin, or in the handler, or use protect()'

@@ -3,7 +3,7 @@ import { isPlainObject } from '../../common/options.js'
 import type { Facts } from '../../rules/facts.js'
 import { forecast, readCaller } from '../../rules/forecast.js'
 import type { GrantLayout } from '../../tokens/index.js'
-import type { CompiledGuard } from '../guard.js'
+import { type CompiledGuard, treeFor } from '../guard.js'
 
 /** Whether a caller gets past a route's guards. `depends` is for what turns on the request, the time or a function. */
 export type Access = 'yes' | 'no' | 'depends'
@@ -26,10 +26,12 @@ export function readCallers(value: unknown, layoutOf: (issuer: unknown) => Grant
 
 function accessTo(guard: CompiledGuard, caller: Facts | null, reportOnly: boolean): Access {
   if (caller === null) return guard.optional ? 'yes' : 'no'
+  if (caller.caller.type === 'api_key' && !guard.takesKeys) return guard.ignoreInvalid ? 'yes' : 'no'
   // She has an access token. Whether she sends a refresh token is up to the request.
   const byToken = guard.tokenType === 'refresh' && !guard.ignoreInvalid ? 'depends' : 'yes'
-  if (guard.tree === null || reportOnly) return byToken
-  const verdicts = forecast(guard.tree, caller)
+  const tree = treeFor(guard, caller.caller)
+  if (tree === null || reportOnly) return byToken
+  const verdicts = forecast(tree, caller)
   if (!verdicts.includes('pass')) return 'no'
   return verdicts.length > 1 ? 'depends' : byToken
 }

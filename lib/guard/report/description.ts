@@ -1,8 +1,8 @@
 import { cached } from '../../common/cached.js'
 import { formatPointer } from '../../common/pointer.js'
 import { describe, scopeAlternatives } from '../../rules/describe.js'
-import { group, leaf, listPaths } from '../../rules/tree.js'
-import type { CompiledGuard } from '../guard.js'
+import { group, leaf, listPaths, type Tree } from '../../rules/tree.js'
+import { type CompiledGuard, letKeysThrough } from '../guard.js'
 import type { Lookup } from '../transport/locations.js'
 
 /** What the guards of one route ask for, together. The route report and the OpenAPI document both go by this. */
@@ -14,6 +14,8 @@ export interface GuardDescription {
   readonly lookup: Lookup
   /** The scopes that each way of passing needs. */
   readonly scopes: readonly (readonly string[])[]
+  /** The same for an API key. Empty where keys are refused. */
+  readonly keyScopes: readonly (readonly string[])[]
   /** The names of the resources that its rules load. */
   readonly resources: readonly string[]
   /** Undefined where it has no field rules. */
@@ -34,21 +36,28 @@ export function describeGuards(guards: readonly CompiledGuard[]): GuardDescripti
     ...(tokenType === 'refresh' && !optional ? [REFRESH_TOKEN] : []),
     ...(tree === null ? [] : [tree])
   ])
-  const fields = describeFields(guards)
-  if (trees.length === 0) {
-    const words = `${isOptional ? 'optional ' : ''}${tokenType === 'refresh' ? 'refresh ' : ''}token`
-    return { words, isOptional, lookup, scopes: [[]], resources: [], fields }
-  }
-  const tree = group('allOf', [...new Set(trees)])
-  const names = listPaths(tree).flatMap(({ path }) => (path.source === 'resource' ? path.resource.name : []))
+  const takesKeys = letKeysThrough(guards) && guards.some((guard) => guard.takesKeys)
+  const keyRules = takesKeys ? guards.flatMap(({ keyRule }) => keyRule ?? []) : []
+  const anyToken = `${isOptional ? 'optional ' : ''}${tokenType === 'refresh' ? 'refresh ' : ''}token`
+  const byKey = `; API keys too${keyRules.length === 0 ? '' : `, with ${describe(allOf(keyRules))}`}`
+  const paths = [...trees, ...keyRules].flatMap(listPaths)
   return {
-    words: describe(tree),
+    words: (trees.length === 0 ? anyToken : describe(allOf(trees))) + (takesKeys ? byKey : ''),
     isOptional,
     lookup,
-    scopes: scopeAlternatives(tree),
-    resources: [...new Set(names)],
-    fields
+    scopes: scopesOf(trees),
+    keyScopes: takesKeys ? scopesOf([...trees, ...keyRules]) : [],
+    resources: [...new Set(paths.flatMap(({ path }) => (path.source === 'resource' ? path.resource.name : [])))],
+    fields: describeFields(guards)
   }
+}
+
+function allOf(trees: readonly Tree[]): Tree {
+  return group('allOf', [...new Set(trees)])
+}
+
+function scopesOf(trees: readonly Tree[]): string[][] {
+  return trees.length === 0 ? [[]] : scopeAlternatives(allOf(trees))
 }
 
 function describeFields(guards: readonly CompiledGuard[]): FieldWords | undefined {

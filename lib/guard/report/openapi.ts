@@ -3,7 +3,7 @@ import { isRecord } from '../../common/options.js'
 import { type ApiDocument, editApiDocument } from '../../fastify-internals/swagger-document.js'
 import { addressOf, type Catalog, toTexts } from './catalog.js'
 import { describeGuards, type GuardDescription, listFieldRules } from './description.js'
-import { ensureScheme } from './security-schemes.js'
+import { ensureKeyScheme, ensureScheme } from './security-schemes.js'
 
 type Operation = Record<string, unknown>
 type Requirement = Record<string, string[]>
@@ -73,9 +73,13 @@ function describeOperation(document: ApiDocument, operation: Operation, guard: G
   }
 }
 
-function deriveSecurity(document: ApiDocument, { lookup, scopes, isOptional }: GuardDescription): Requirement[] {
+function deriveSecurity(
+  document: ApiDocument,
+  { lookup, scopes, keyScopes, isOptional }: GuardDescription
+): Requirement[] {
   const names = lookup.from.flatMap((location) => ensureScheme(document, location, lookup) ?? [])
   const requirements = names.flatMap((name) => scopes.map((needed) => ({ [name]: [...needed] })))
+  for (const needed of keyScopes) requirements.push({ [ensureKeyScheme(document)]: [...needed] })
   return isOptional ? [...requirements, {}] : requirements
 }
 

@@ -9,10 +9,19 @@ export function ensureScheme(document: ApiDocument, location: TokenLocation, loo
   const isSwagger2 = document.openapi === undefined
   // Swagger 2.0 cannot describe a cookie.
   if (isSwagger2 && location === 'cookie') return undefined
-  const schemes = isSwagger2
-    ? ownCopy(document, 'securityDefinitions')
-    : ownCopy(ownCopy(document, 'components'), 'securitySchemes')
-  const [usualName, wanted] = describeScheme(location, lookup, isSwagger2)
+  return declare(document, ...describeScheme(location, lookup, isSwagger2))
+}
+
+/** As `ensureScheme`, for an API key. */
+export function ensureKeyScheme(document: ApiDocument): string {
+  return declare(document, 'apiKeyAuth', { type: 'apiKey', in: 'header', name: 'X-API-Key' })
+}
+
+function declare(document: ApiDocument, usualName: string, wanted: Scheme): string {
+  const schemes =
+    document.openapi === undefined
+      ? ownCopy(document, 'securityDefinitions')
+      : ownCopy(ownCopy(document, 'components'), 'securitySchemes')
   const declared = Object.entries(schemes).filter((entry): entry is [string, Scheme] => isRecord(entry[1]))
   const match =
     declared.find(([, scheme]) => isSame(scheme, wanted)) ??

@@ -42,7 +42,7 @@ export class PathCheck {
       const ofFields = listFieldTrees(guard, config)
         .flatMap(listPaths)
         .filter(({ isNegated }) => isNegated)
-      for (const { path, isNegated } of [...(guard.tree === null ? [] : listPaths(guard.tree)), ...ofFields]) {
+      for (const { path, isNegated } of [...(guard.keyTree === null ? [] : listPaths(guard.keyTree)), ...ofFields]) {
         if (guard !== own) {
           if (isNegated) this.#noteShared(route, path, guard)
           continue

@@ -4,11 +4,11 @@ import { guardEarlyAnswers } from '../enforce/early-answers.js'
 import { schemaOf } from '../enforce/policies.js'
 import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
 import { type NeedsField, wireFields } from '../fields/wiring.js'
-import type { CompiledGuard } from '../guard.js'
+import { type CompiledGuard, letKeysThrough } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { QUERY_PARAMETER } from '../transport/locations.js'
 import { redactQueryToken } from '../transport/redaction.js'
-import { keepFromSharedCaches } from '../transport/shared-caches.js'
+import { keepFromSharedCaches, keepKeyFromSharedCaches } from '../transport/shared-caches.js'
 import type { CanHold } from './paths.js'
 
 /** What guards ask of schemas, which they know nothing of. */
@@ -24,8 +24,8 @@ export function wireRoute(
   hooks: ProtectHooks,
   { canHold, needsField }: SchemaQuestions
 ): CompiledGuard[] {
-  const { policies, settings } = parts
-  if (settings.locationsInUse.has('query')) redactQueryToken(route)
+  const { policies, settings, tokens } = parts
+  if (settings.locationsInUse.has('query') || settings.hasApiKeys) redactQueryToken(route, tokens.apiKeys)
   const policy = policies.policyFor(route.config, route.schema)
   if (policy.isAlwaysPublic) return []
   const guards = [policy.guard ?? [], hooks.guardsAmong(route, GUARDING_HOOKS)].flat()
@@ -36,6 +36,8 @@ export function wireRoute(
   policy.guardsWithFields = [...new Set(guards)].filter(({ fields }) => fields.length > 0)
   wireFields(route, policy.guardsWithFields, parts, needsField)
   guardEarlyAnswers(route, guards, parts)
+  // A public route too, where `allows` may take a key.
+  if (settings.hasApiKeys && letKeysThrough(guards)) keepKeyFromSharedCaches(route)
   keepFromSharedCaches(route, settings)
   return guards
 }

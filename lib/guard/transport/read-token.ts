@@ -7,9 +7,9 @@ import type { GuardSettings } from '../settings.js'
 import { checkCrossSite } from './cross-site.js'
 import { readCookies, readLocation } from './locations.js'
 
-/** The text of the access token in the plugin's `from`, unverified. */
+/** The text of the access token in the plugin's `from`, unverified, or of the key that a guard has found. */
 export function readToken(request: FastifyRequest, { lookup, trustedOrigins }: GuardSettings): string | null {
-  const known = findAuthentication(request, (authentication) => authentication.lookup === lookup)
+  const known = findAuthentication(request, (found) => found.lookup === lookup || found.credential.type === 'api_key')
   if (known !== null) return known.credential.raw
   for (const location of lookup.from) {
     const raw =

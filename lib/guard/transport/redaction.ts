@@ -2,25 +2,28 @@ import { isRecord } from '../../common/options.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
 import { changeLogSerializers } from '../../fastify-internals/late-changes.js'
 import { type Serializers, serializersOf } from '../../fastify-internals/pino-serializers.js'
+import type { ApiKeys } from '../../tokens/index.js'
 import { QUERY_PARAMETER } from './locations.js'
 
-/** Fastify logs each request's URL. This keeps a token in the query out of that line. */
-export function redactQueryToken(route: KeptRoute): void {
+/** Fastify logs each request's URL. This keeps a token in the query out of that line, and a key under any name. */
+export function redactQueryToken(route: KeptRoute, apiKeys: ApiKeys | null): void {
   changeLogSerializers(route, (own) => {
     const serialize = own?.req ?? serializersOf(route.server.log)?.req
     const redacted: Serializers = Object.create(own ?? null)
     if (serialize === undefined) return redacted
     redacted.req = (request) => {
       const line = serialize(request)
-      return isRecord(line) && typeof line.url === 'string' ? { ...line, url: redact(line.url) } : line
+      return isRecord(line) && typeof line.url === 'string' ? { ...line, url: redact(line.url, apiKeys) } : line
     }
     return redacted
   })
 }
 
-function redact(url: string): string {
-  return url.replace(/([?&;])([^?&;=]*)=[^&;]*/g, (pair, mark: string, name: string) =>
-    decode(name) === QUERY_PARAMETER ? `${mark}${name}=[redacted]` : pair
+function redact(url: string, apiKeys: ApiKeys | null): string {
+  return url.replace(/([?&;])([^?&;=]*)=([^&;]*)/g, (pair, mark: string, name: string, value: string) =>
+    decode(name) === QUERY_PARAMETER || (apiKeys !== null && decode(value).includes(apiKeys.lead))
+      ? `${mark}${name}=[redacted]`
+      : pair
   )
 }
 

@@ -23,7 +23,7 @@ export function addSessionRoutes(serve: Serve, { tokens, settings, routes, login
 
   serve('POST /refresh', async ({ context, request, reply, body }) => {
     const raw = await chooseToken(context, findTokens(context, request, body, cookiesToTrade))
-    const isRefresh = raw === body.refresh_token || isRefreshToken(raw)
+    const isRefresh = raw === body.refresh_token || tokens.apiKeys?.hasForm(raw) || isRefreshToken(raw)
     const next = await noteToken(raw, async () =>
       isRefresh
         ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, reply, pair))

@@ -3,7 +3,7 @@ import type { FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { tryParse } from '../../common/try-parse.js'
-import { peek, readActor, type TokenService } from '../../tokens/index.js'
+import { KeyRefusal, peek, readActor, type TokenService } from '../../tokens/index.js'
 import { firstAuthentication, stateOf } from '../request-state.js'
 
 // Not REFRESH_REUSED, which has an event of its own.
@@ -46,6 +46,6 @@ export function reportRefusal(tokens: TokenService, error: unknown, request: Fas
     // Only a good signature names anyone: else a stranger could write any name into the audit log.
     const subject = refusedTokens.has(error) ? tokens.signatures.signedSubject(refusal.raw) : caller
     const actor = subject === null ? null : tryParse(() => readActor(peek(refusal.raw as string, 'payload')))
-    events.emit('token.refused', subject, { code, actor }, request)
+    events.emit('token.refused', subject ?? KeyRefusal.ownerIn(error), { code, actor }, request)
   }
 }

@@ -247,6 +247,31 @@ t.test('the accounts plugin does not take the subject for a user, and its logout
   t.equal(await use(token), '401 TOKEN_REVOKED')
 })
 
+t.test('an API key is never sent to the provider', async (t) => {
+  const provider = fakeProvider()
+  const core = {
+    secret: SECRET,
+    providers: [provider.options],
+    apiKeys: { prefix: 'acme' },
+    from: ['header', 'cookie']
+  }
+  const { app, post } = await quickApp(t, { core })
+  app.get('/keyed', { config: { guard: { apiKey: true } } }, app.handler)
+  const { key } = await app.guard.apiKeys.create({ owner: 'org:7', name: 'CI' })
+  await assertAllowed(t, app, { url: '/keyed', token: key })
+  for (const request of each(t, [
+    { token: key },
+    { url: '/keyed', token: key.slice(0, -3) },
+    { url: '/keyed', headers: { cookie: `access_token=${key}; access_token=${key}x` } },
+    { url: '/keyed', headers: { 'x-api-key': provider.issue() } }
+  ])) {
+    t.equal((await send(app, request)).statusCode, 401)
+  }
+  t.equal((await post('logout', {}, { token: key })).statusCode, 401)
+  t.same({ asked: provider.asked, runs: app.runs }, { asked: [], runs: 1 })
+  await assertAllowed(t, app, { url: '/keyed', token: provider.issue() })
+})
+
 t.test('options', async (t) => {
   const provider = { issuer: ISSUER, audience: 'api', introspection: CLIENT }
   const given = (more) => [{ ...provider, introspection: { ...CLIENT, ...more } }]

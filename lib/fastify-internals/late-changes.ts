@@ -4,13 +4,14 @@
  * Without it: an answer that a hook gives before a guard has run is not checked, a token in the query shows in
  * the request log, no answer is marked as private, and field rules do not see what was sent or answered.
  */
-import type { onSendHookHandler, preHandlerHookHandler, preSerializationHookHandler } from 'fastify'
+import type { onErrorHookHandler, onSendHookHandler, preHandlerHookHandler, preSerializationHookHandler } from 'fastify'
 import type { KeptRoute } from './kept-routes.js'
 import type { Serializers } from './pino-serializers.js'
 
 type Hooks = Record<'preValidation' | 'preHandler', preHandlerHookHandler> & {
   preSerialization: preSerializationHookHandler
   onSend: onSendHookHandler
+  onError: onErrorHookHandler
 }
 
 /** The route's hooks of these kinds, in the order in which they run. */

@@ -26,8 +26,10 @@ export interface RequestState {
   pending: ({ readonly tree: Tree; readonly authentication: Authentication } | (() => Promise<void>))[] | undefined
   /** For each set of field rules, the keys that the body had before validation. Null if it may hide some. */
   sentKeys: ReadonlyMap<object, ReadonlySet<string> | null> | undefined
-  /** How far the field rules are with the answer. They leave one to an error alone. */
-  picking: 'ahead' | 'running' | 'over'
+  /** How far the read rules are with an answer that is on its way out. */
+  picking: 'running' | 'done' | undefined
+  /** Only on a route with read rules: why its error handler is answering. */
+  failure: 'error' | 'timeout' | undefined
   /** Whether its answer can go out unchecked: it has passed all its guards, or the answer is to an error. */
   isCleared: boolean
   /** Whether a hook has answered before the guards had run. That answer now waits for them. */
@@ -54,7 +56,8 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     rows,
     pending: undefined,
     sentKeys: undefined,
-    picking: 'ahead',
+    picking: undefined,
+    failure: undefined,
     isCleared: false,
     isAnsweredEarly: false,
     reportedTrees: undefined,

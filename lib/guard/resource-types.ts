@@ -44,7 +44,7 @@ type Bounds<Limit> = [Limit] extends [never]
   ? never
   : { readonly [Op in 'lt' | 'lte' | 'gt' | 'gte']?: Limit | (() => Limit) }
 
-type Ordered<Field> = Field extends Date ? Date : Field extends number | bigint ? number : never
+type Ordered<Field> = Field extends Date ? Date : Field extends number | bigint ? number | bigint : never
 
 type Condition<Field> = Field | null | readonly (Field | null)[] | Bounds<Ordered<Field>>
 

@@ -68,6 +68,14 @@ export function dryRun(facts: Facts): Facts {
   return copy
 }
 
+/** A dry run that never learns more than is known now. */
+export function snapshot(facts: Facts): Facts {
+  const copy = copyFacts(facts, facts.rows.snapshot())
+  copy.results = new Map(facts.results)
+  copy.isDryRun = true
+  return copy
+}
+
 export function withStandIn(facts: Facts, resource: ResourceDefinition, row: unknown): Facts {
   const copy = copyFacts(facts)
   copy.standIn = { resource, row }
@@ -75,7 +83,8 @@ export function withStandIn(facts: Facts, resource: ResourceDefinition, row: unk
 }
 
 // A spread would give objects of several shapes, and was a third of a filter's time.
-function copyFacts({ caller, request, rows, results, standIn, changeable, assumesStepUp }: Facts): Facts {
+function copyFacts(facts: Facts, rows = facts.rows): Facts {
+  const { caller, request, results, standIn, changeable, assumesStepUp } = facts
   const copy = createFacts(caller, request, rows, results)
   copy.standIn = standIn
   copy.changeable = changeable

@@ -39,6 +39,8 @@ export class Rows {
   readonly #request: FastifyRequest
   readonly #given: Readonly<Record<string, unknown>> | undefined
   #loadings: Map<ResourceDefinition, Loading> | undefined
+  /** Also those whose loading has been dropped or set aside. */
+  #asked: ResourceDefinition[] | undefined
 
   /** `given` has values by name, in place of the loaders. */
   constructor(request: FastifyRequest, given?: Readonly<Record<string, unknown>>) {
@@ -70,6 +72,7 @@ export class Rows {
         return loading.value
       })
     }
+    this.#asked = [...(this.#asked ?? []), resource]
     this.#loadings ??= new Map()
     this.#loadings.set(resource, loading)
     return loading.promise
@@ -84,14 +87,38 @@ export class Rows {
   }
 
   hasBeenAskedFor(resource: ResourceDefinition): boolean {
-    return this.#loadings?.has(resource) === true
+    return this.#asked?.includes(resource) === true
   }
 
-  /** Has each row that may have been found by way of `resource` loaded again, when it is next wanted. */
-  forgetDependents(resource: ResourceDefinition, root = resource): void {
-    this.#loadings?.forEach(({ mayNeed }, other, loadings) => {
-      if (other !== root && mayNeed.includes(resource) && loadings.delete(other)) this.forgetDependents(other, root)
-    })
+  /** The rows and the memberships that are there now. */
+  snapshot(): Rows {
+    const copy = new Rows(this.#request)
+    if (this.memberships?.tenants !== undefined) copy.memberships = this.memberships
+    if (this.#loadings)
+      copy.#loadings = new Map(Array.from(this.#loadings, ([resource, loading]) => [resource, { ...loading }]))
+    return copy
+  }
+
+  listPending(): ResourceDefinition[] {
+    return [...(this.#loadings ?? [])].flatMap(([resource, { value }]) => (value === undefined ? resource : []))
+  }
+
+  /** The other resources whose rows may have been found by way of this one's. */
+  listDependents(resource: ResourceDefinition): ResourceDefinition[] {
+    const found = new Set([resource])
+    for (const needed of found) {
+      for (const [other, { mayNeed }] of this.#loadings ?? []) if (mayNeed.includes(needed)) found.add(other)
+    }
+    return [...found].slice(1)
+  }
+
+  /** Has these be loaded anew when they are wanted, until the function that it gives is called. */
+  setAside(resources: readonly ResourceDefinition[]): () => void {
+    const kept = resources.map((resource) => [resource, this.#loadings?.get(resource) as Loading] as const)
+    for (const resource of resources) this.#loadings?.delete(resource)
+    return () => {
+      for (const [resource, loading] of kept) this.#loadings?.set(resource, loading)
+    }
   }
 
   /** The first resource, of those asked for since `uses` was `start`, that is missing or that must seem so. */

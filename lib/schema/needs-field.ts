@@ -6,14 +6,18 @@ import { rulesOf, specOf } from './spec.js'
 import type { Dictionary } from './values.js'
 
 /** How Zod and other Standard Schemas give their JSON Schema. */
-type Foreign = { '~standard'?: { jsonSchema?: { output(options: { target: string }): unknown } } }
+type Foreign = {
+  '~standard'?: { jsonSchema?: { output(options: { target: string; libraryOptions: object }): unknown } }
+}
 
 /** Whether a response schema requires the field at `pointer`, or gives it a default. A list stands for its items. */
 export function needsField(given: unknown, pointer: readonly string[], sharedSchemas: Dictionary): boolean {
   const listed = byContentType(given)
   if (listed) return listed.some((one) => needsField(one, pointer, sharedSchemas))
   const converter = specOf(given) ? undefined : (given as Foreign | undefined)?.['~standard']?.jsonSchema
-  const root = converter ? tryParse(() => converter.output({ target: 'draft-07' })) : given
+  // Or Zod would throw for a date.
+  const options = { target: 'draft-07', libraryOptions: { unrepresentable: 'any' } }
+  const root = converter ? tryParse(() => converter.output(options)) : given
   const graph = new SchemaGraph(root, () => indexSchemas(Object.values(sharedSchemas)))
 
   function needs(located: Located | undefined, path: readonly string[], above: readonly unknown[]): boolean {

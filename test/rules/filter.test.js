@@ -127,7 +127,10 @@ t.test('after a missing row of another resource, it goes no further than a guard
   const gone = resource('gone', () => null)
   const rows = [{ authorId: 7, private: true }, { authorId: 8, private: false }, {}]
   const lacks = gone.has({ open: true })
+  const org = resource('org', () => ({ locked: false }))
+  const isLocked = org.has({ locked: true })
   for (const [build, expected] of each(t, [
+    [(doc) => anyOf([doc.has({ private: false }), noneOf(isLocked)], noneOf([lacks, isLocked])), [false, true, false]],
     [(doc) => anyOf(lacks, doc.has({ private: true })), [true, false, false]],
     [(doc) => noneOf([lacks, doc.has({ private: true })]), [false, false, false]],
     [(doc) => noneOf([doc.has({ private: true }), lacks, () => false]), [false, true, true]],
@@ -194,6 +197,36 @@ t.test("a function that asks for the resource's own row is a 500, and the loader
     const afterLoading = (request) => team.of(request).then(() => doc.filter(request, other.has({ id: 1 })))
     await t.rejects(run(afterLoading), failure('CONFIG'), 'also where the other row has been loaded already')
   }
+})
+
+t.test('so is a loader that was under way already, and a row that is set aside comes back', async (t) => {
+  const run = await inHandler(t)
+  let projectLoads = 0
+  const project = resource('project', async (request) => {
+    projectLoads++
+    await new Promise(setImmediate)
+    return { id: (await doc.of(request)).projectId }
+  })
+  const together = (request) => Promise.all([project.of(request), doc.filter(request, project.has({ id: 1 }))])
+  await t.rejects(run(together), failure('CONFIG'))
+  await run(async (request) => [
+    await project.of(request),
+    await doc.filter(request, () => true),
+    await project.of(request)
+  ])
+  t.equal(projectLoads, 2)
+})
+
+t.test('a callback may make a request of its own that loads the row', async (t) => {
+  const run = await inHandler(t)
+  run.app.get('/inner', (request) => doc.of(request))
+  t.equal(await run.filter(async () => (await run.app.inject('/inner')).statusCode === 200), true)
+})
+
+t.test('an id in bytes may be any text, so it is excluded from no list', async (t) => {
+  const { filter } = await inHandler(t)
+  const rule = noneOf(includesValue(doc.at('tags'), [() => ({ id: Buffer.from('ada') }), 'id']))
+  t.same(await filter(rule), { field: 'tags', type: 'string[]', op: 'null' })
 })
 
 t.test('the handler may ask for the row while its filter is made, and a callback may afterwards', async (t) => {

@@ -196,6 +196,28 @@ t.test('under the accounts plugin, a limited login gets only what its claim give
   }
 })
 
+t.test('so does a login whose tenants onRefresh has changed, and a provider is not limited', async (t) => {
+  const server = await startKeyServer(t)
+  let changes = { claims: { tenants: { acme: ['viewer'] } } }
+  const all = () => ({ acme: ['viewer'], beta: ['admin'] })
+  const core = {
+    secret: SECRET,
+    providers: [{ ...server.options, memberships: true }],
+    memberships: all,
+    onRefresh: () => changes,
+    lifespan: 5
+  }
+  const { app, rows } = await quickApp(t, { core, claims: () => ({ tenants: all() }) })
+  const passedBy = addRoutes(app)
+  const urls = ['/member/acme', '/admin/beta']
+  const narrowed = await app.guard.refresh((await app.accounts.login(rows[0])).refresh_token)
+  t.same(await passedBy(narrowed.access_token, ...urls), ['/member/acme'])
+  t.same(await passedBy(await app.guard.renew(await app.accounts.tokenFor(rows[0])), ...urls), ['/member/acme'])
+  changes = undefined
+  t.same(await passedBy((await app.guard.refresh(narrowed.refresh_token)).access_token, ...urls), urls)
+  t.same(await passedBy(await server.addKey('a')({ sub: '42', scp: ['read'] }), ...urls), urls)
+})
+
 t.test("a limited login's list is no wider than its guard", async (t) => {
   const { app } = await quickApp(t, { core: { memberships: () => ({ acme: ['admin'], beta: ['admin'] }) } })
   const doc = resource('doc', () => null, { types: { orgId: 'string' } })

@@ -45,7 +45,6 @@ export function installHooks(app: FastifyInstance, parts: GuardParts): void {
     const state = stateOf(request)
     state.isCleared = true
     state.maySlide = false
-    state.picking = 'over'
     if (error instanceof GatehouseError) {
       completeChallenge(error, settings)
       // Fastify's own error handler sends `error.headers`; an app's may not.

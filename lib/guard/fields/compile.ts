@@ -47,6 +47,9 @@ export function compileFields(input: unknown, settings: RuleSettings): CompiledF
   const compiled = { read: [] as CompiledField[], write: [] as CompiledField[] }
   for (const [key, given] of Object.entries(rules)) {
     const pointer = parsePointer(key, `Each key in ${place}`)
+    if (pointer.some((part) => part === '*' || part.includes('[]'))) {
+      throw configError(`${key} in ${place} needs no wildcard. A pointer such as phones/number reaches each item`)
+    }
     const uses = isPlainObject(given) ? Object.entries(readFields(given, `${key} in ${place}`, ['read', 'write'])) : []
     if (uses.length === 0) throw configError(`${key} in ${place} needs { read }, { write } or both`)
     for (const [use, rule] of uses) {

@@ -67,7 +67,7 @@ export function without(view: Fields, pointer: Pointer, remove: Remove): Fields 
 }
 
 /** Undefined for a parent that cannot be looked into, such as JSON as text. It goes as a whole. */
-function withoutInside(parent: unknown, pointer: Pointer, remove: Remove): unknown {
+export function withoutInside(parent: unknown, pointer: Pointer, remove: Remove): unknown {
   const view = jsonView(parent)
   if (hasFields(view)) return without(view, pointer, remove)
   if (!Array.isArray(view)) return view === null ? null : undefined

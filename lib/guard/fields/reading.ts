@@ -14,25 +14,29 @@ interface Limit {
   isReadable(): boolean | 'waiting'
 }
 
-/** A copy of `answer` without the fields that the caller may not read. With no caller, that is all with a rule. */
+/**
+ * A copy of `answer` without the fields that the caller may not read. With no caller, that is all with a rule.
+ * `soFar` is the answer as other field rules have left it. Rules still read `answer`.
+ */
 export function pickReadable(
   { loaderBans }: GuardParts,
   request: FastifyRequest,
   caller: Authentication | null,
   { resource, read, at }: CompiledFields,
   answer: unknown,
-  remove: Remove
+  remove: Remove,
+  soFar = answer
 ): Promise<unknown> {
   const conditions = caller && new RowConditions(resource, factsForOtherRows(request, caller, resource))
   const limits: Limit[] = []
 
   /** Picks on from the end of `picked`, and stops early where a function of the user's is pending. */
-  function pickSome(rows: readonly unknown[], picked: unknown[], viewOf: typeof jsonView): void {
-    while (picked.length < rows.length) {
-      let row = rows[picked.length]
-      let view = viewOf(row)
+  function pickSome(rows: readonly unknown[], copies: readonly unknown[], picked: unknown[]): void {
+    while (picked.length < copies.length) {
+      let row = copies[picked.length]
+      let view = jsonView(row)
       if (hasFields(view)) {
-        conditions?.turnTo(row)
+        conditions?.turnTo(rows[picked.length])
         for (const { pointer, isReadable } of limits) {
           const verdict = isReadable()
           if (verdict === 'waiting') return
@@ -43,19 +47,24 @@ export function pickReadable(
     }
   }
 
-  async function pickAt(value: unknown, [key, ...rest]: Pointer): Promise<unknown> {
+  async function pickAt(value: unknown, copy: unknown, [key, ...rest]: Pointer): Promise<unknown> {
     const view = jsonView(value)
+    const copyView = copy === value ? view : jsonView(copy)
     if (key !== undefined) {
-      if (hasFields(view) && view[key] !== undefined) return replace(view, key, await pickAt(view[key], rest))
-      throw configError(`The answer has no ${formatPointer(at)}, where ${resource.name}.fields().at() looks`)
+      if (!hasFields(view) || view[key] === undefined) {
+        throw configError(`The answer has no ${formatPointer(at)}, where ${resource.name}.fields().at() looks`)
+      }
+      if (!hasFields(copyView) || copyView[key] === undefined) return copy
+      return replace(copyView, key, await pickAt(view[key], copyView[key], rest))
     }
-    const [rows, viewOf] = Array.isArray(view) ? [view, jsonView] : [[value], () => view]
+    const isList = Array.isArray(view) && Array.isArray(copyView)
+    const [rows, copies] = isList ? [view, copyView] : [[value], [copy]]
     const picked: unknown[] = []
-    for (pickSome(rows, picked, viewOf); picked.length < rows.length; pickSome(rows, picked, viewOf)) {
+    for (pickSome(rows, copies, picked); picked.length < copies.length; pickSome(rows, copies, picked)) {
       await conditions?.resume()
       assertClientWaits(request)
     }
-    return rows === view ? picked : picked[0]
+    return isList ? picked : picked[0]
   }
 
   return loaderBans.during(stateOf(request).rows, resource, 'fields', read, async () => {
@@ -63,7 +72,7 @@ export function pickReadable(
       const isReadable = conditions !== null && (tree === null || (await conditions.prepare(tree)))
       if (isReadable !== true) limits.push({ pointer, isReadable: isReadable || (() => false) })
     }
-    return pickAt(answer, at)
+    return pickAt(answer, soFar, at)
   })
 }
 
@@ -73,6 +82,6 @@ function isFieldless(value: unknown): boolean {
 
 export function opaqueAnswer(name: string): Error {
   return configError(
-    `${name}.fields() needs an object or a list of objects. For text or a stream, call its pick() and leave it out of the guard`
+    `${name}.fields() needs an object or a list of objects, not a promise of one. To send text or a stream, leave it out of the guard and call its pick() on the rows`
   )
 }

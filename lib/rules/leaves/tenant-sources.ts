@@ -1,9 +1,11 @@
-import { isBareObject } from '../../common/options.js'
+import { isBareObject, isRecord } from '../../common/options.js'
 import { readIdentifier } from '../../tokens/index.js'
 import { type Facts, UNREAD } from '../facts.js'
 import type { Memberships } from '../memberships.js'
 import { type Leaf, type Tenant, tenantOf } from '../tree.js'
 import { readTenantClaim, withoutRoles } from './tenants.js'
+
+const ODD_FORM = "memberships gave no object such as { acme: ['admin'] }, so each inTenant is undecided"
 
 export function isAskedAbout({ memberships }: Tenant, { caller }: Facts): boolean {
   return memberships !== null && caller.layout.asksMemberships
@@ -17,6 +19,10 @@ export function listTenantSources(tenant: Tenant, facts: Facts): unknown[] {
   return tenant.memberships?.isLimited(caller) ? [loaded, readTenantClaim(caller)] : [loaded]
 }
 
+export function listTenantIds(sources: readonly unknown[]): string[] {
+  return sources.flatMap((tenants) => (isRecord(tenants) ? Object.keys(tenants) : []))
+}
+
 /** What loads the memberships, if the leaf goes by them and they are not there yet. */
 export function membershipsToLoad(leaf: Leaf, facts: Facts): (() => Promise<unknown>) | undefined {
   const { caller, request, rows } = facts
@@ -26,8 +32,10 @@ export function membershipsToLoad(leaf: Leaf, facts: Facts): (() => Promise<unkn
   return () => {
     rows.memberships ??= {
       promise: Promise.resolve().then(async () => {
-        const tenants = asClaim(await load(caller.token, request))
-        Object.assign(rows.memberships as object, { tenants: hasRoles ? tenants : withoutRoles(tenants) })
+        const given = asClaim(await load(caller.token, request))
+        const tenants = hasRoles ? given : withoutRoles(given)
+        if (tenants !== null && !isRecord(tenants)) request.log?.warn(ODD_FORM)
+        Object.assign(rows.memberships as object, { tenants })
       })
     }
     return rows.memberships.promise

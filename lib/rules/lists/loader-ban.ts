@@ -7,7 +7,8 @@ interface Ban {
   readonly rows: Rows
   readonly resource: ResourceDefinition
   readonly method: string
-  breach?: GatehouseError
+  /** The resources that its work has asked for. */
+  readonly used: Set<ResourceDefinition>
   isOver?: boolean
 }
 
@@ -28,35 +29,43 @@ export class LoaderBans {
     work: () => Promise<T>
   ): Promise<T> {
     if (!rules.some(({ tree }) => tree !== null && mayAskForRows(tree, resource))) return work()
-    return this.#run({ rows, resource, method }, work)
+    return this.#run({ rows, resource, method, used: new Set() }, work)
   }
 
   async #run<T>(ban: Ban, work: () => Promise<T>): Promise<T> {
-    const { rows, resource } = ban
-    rows.forgetDependents(resource)
+    const { rows, resource, used } = ban
+    // Their loaders run again under the ban, which shows whether they do need the row.
+    const putBack = rows.setAside(rows.listDependents(resource))
+    const begunOutside = rows.listPending()
     rows.beforeUse = (used) => this.#check(rows, used)
     this.#running++
     try {
       const result = await this.#current.run([...(this.#current.getStore() ?? []), ban], work)
-      // A function may have caught it.
-      if (ban.breach !== undefined) throw ban.breach
+      const hasAsked = (other: ResourceDefinition): boolean => used.has(other) && begunOutside.includes(other)
+      // A function may have caught the error.
+      if (used.has(resource) || rows.listDependents(resource).some(hasAsked)) throw breachOf(ban)
       return result
     } finally {
       ban.isOver = true
+      putBack()
       // Before Node 24, a context that is on slows every promise in the process.
       if (--this.#running === 0) this.#current.disable()
     }
   }
 
   #check(rows: Rows, resource: ResourceDefinition): void {
-    const ban = this.#current.getStore()?.find((one) => one.rows === rows && one.resource === resource && !one.isOver)
-    if (ban === undefined) return
-    const { name } = resource
-    ban.breach = configError(
-      `A callback or another resource's loader called ${name}.of() in ${name}.${ban.method}(), where there is no one ${name}`
-    )
-    throw ban.breach
+    for (const ban of this.#current.getStore() ?? []) {
+      if (ban.rows !== rows || ban.isOver) continue
+      ban.used.add(resource)
+      if (ban.resource === resource) throw breachOf(ban)
+    }
   }
+}
+
+function breachOf({ resource: { name }, method }: Ban): GatehouseError {
+  return configError(
+    `A callback or another resource's loader called ${name}.of() in ${name}.${method}(), where there is no one ${name}`
+  )
 }
 
 /** Whether deciding the tree may run a function that is given the request. */

@@ -2,7 +2,7 @@
 import { configError } from '../../common/errors.js'
 import { not } from '../../common/verdict.js'
 import { findOutcome, peek } from '../decide.js'
-import { dryRun, type Facts, UNREAD, withStandIn } from '../facts.js'
+import { type Facts, snapshot, UNREAD, withStandIn } from '../facts.js'
 import { all, any, join, type Where } from '../filter.js'
 import { isFieldOf } from '../paths/path.js'
 import type { ResourceDefinition } from '../rows.js'
@@ -14,21 +14,26 @@ export type Wanted = 'pass' | 'fail'
 /** Gives the rows for which a leaf that reads the row has the wanted verdict. All else that it reads is known. */
 type WriteLeaf<Written> = (leaf: Leaf, wanted: Wanted, facts: Facts) => Where<Written>
 
-/** The rows that pass the tree. */
+/** The rows that pass the tree. If `given` has a stand-in, it is UNREAD, and the facts given to `writeLeaf` share it. */
 export async function reduce<Written extends { op: string }>(
   tree: Tree,
   resource: ResourceDefinition,
   given: Facts,
   writeLeaf: WriteLeaf<Written>
 ): Promise<Where<Written>> {
-  const readsRow = (part: Tree): boolean =>
-    isGroup(part) ? part.children.some(readsRow) : part.paths.some((path) => isFieldOf(path, resource))
+  // First as far as a guard gets before it loads the row.
+  given.results ??= new Map()
+  const outcome = await findOutcome(tree, withStandIn(given, resource, undefined))
+  if (outcome !== 'unloaded') return outcome === 'pass'
+  const anyRow = given.standIn === undefined ? withStandIn(given, resource, UNREAD) : given
+  // What a guard knows whatever the row. It learns more only on the branches that its row takes.
+  const certain = snapshot(anyRow)
 
   async function where(part: Tree, wanted: Wanted, facts: Facts): Promise<Where<Written>> {
-    if (!readsRow(part)) return (await findOutcome(part, facts)) === wanted
-    const outcome = isGroup(part) ? peek(part, facts) : await findOutcome(part, facts)
+    const outcome = isGroup(part) ? peek(part, certain) : await findOutcome(part, facts)
     if (outcome === 'pass' || outcome === 'fail') return outcome === wanted
-    return isGroup(part) ? whereGroup(part, wanted, facts) : writeLeaf(part, wanted, dryRun(facts))
+    if (isGroup(part)) return whereGroup(part, wanted, facts)
+    return part.paths.some((path) => isFieldOf(path, resource)) && writeLeaf(part, wanted, facts)
   }
 
   async function whereGroup({ kind, children }: Group, wanted: Wanted, facts: Facts): Promise<Where<Written>> {
@@ -38,23 +43,31 @@ export async function reduce<Written extends { op: string }>(
     // After a missing row of another resource, a guard goes only by what it knows. These rows have met none.
     let unstopped: Where<Written> = true
     for (const child of children) {
-      const known = unstopped === true ? false : await where(child, ofChild, dryRun(facts))
-      const asked = unstopped === false ? false : await where(child, ofChild, facts)
-      members.push(unstopped === true ? asked : any<Written>(known, all<Written>(unstopped, asked)))
+      const asked = unstopped !== false && (await where(child, ofChild, facts))
+      const known = unstopped !== true && (await where(child, ofChild, certain))
+      members.push(any<Written>(known, all<Written>(unstopped, asked)))
       if (members.at(-1) === (op === 'or')) break
-      const mayStop: boolean = op === 'or' && kind !== 'anyOf' && unstopped !== false
-      if (mayStop && (await findOutcome(child, facts)) === 'missing') {
-        unstopped = all<Written>(unstopped, await where(child, not(ofChild) as Wanted, facts))
-      }
+      const others =
+        op === 'or' && kind !== 'anyOf' && unstopped !== false && !facts.isDryRun ? otherResources(child) : []
+      if (others.length === 0) continue
+      const goesOn = await where(child, not(ofChild) as Wanted, facts)
+      if (goesOn !== true && (await isAnyMissing(others, facts))) unstopped = all<Written>(unstopped, goesOn)
     }
     return join(op, members)
   }
 
-  given.results ??= new Map()
-  // First as far as a guard gets before it loads the row.
-  const outcome = await findOutcome(tree, withStandIn(given, resource, undefined))
-  if (outcome !== 'unloaded') return outcome === 'pass'
-  return where(tree, 'pass', withStandIn(given, resource, UNREAD))
+  function otherResources(part: Tree): ResourceDefinition[] {
+    return listPaths(part).flatMap(({ path }) =>
+      path.source === 'resource' && path.resource !== resource ? path.resource : []
+    )
+  }
+
+  return where(tree, 'pass', anyRow)
+}
+
+async function isAnyMissing(resources: readonly ResourceDefinition[], { rows, caller }: Facts): Promise<boolean> {
+  for (const resource of resources) if ((await rows.load(resource, caller.token)) === null) return true
+  return false
 }
 
 /** A resource of the same name would be loaded for the request, and its one row would answer for all. */

@@ -1,11 +1,13 @@
+import { isThenable } from '../../common/promises.js'
 import { type Facts, UNREAD, withStandIn } from '../facts.js'
 import type { Where } from '../filter.js'
+import { listTenantIds, listTenantSources } from '../leaves/tenant-sources.js'
 import { testLeaf } from '../leaves/test.js'
 import { isFieldOf, type Path } from '../paths/path.js'
 import { readPath } from '../paths/read.js'
 import { toText } from '../paths/text.js'
 import type { ResourceDefinition } from '../rows.js'
-import type { Leaf, Tree } from '../tree.js'
+import { type Leaf, type LeafOf, type Tree, tenantOf } from '../tree.js'
 import { reduce, type Wanted } from './reduce.js'
 
 type Test = () => boolean | 'waiting'
@@ -26,9 +28,9 @@ export class RowConditions {
 
   /** The verdict for all rows, or a test of the current one. */
   async prepare(tree: Tree): Promise<boolean | Test> {
-    const where = await reduce<RowLeaf>(tree, this.#standIn.resource, this.#facts, (leaf, wanted) => ({
+    const where = await reduce<RowLeaf>(tree, this.#standIn.resource, this.#facts, (leaf, wanted, facts) => ({
       op: 'test',
-      test: this.#testOf(leaf, wanted)
+      test: this.#testOf(leaf, wanted, facts)
     }))
     return typeof where === 'boolean' ? where : joinTests(where)
   }
@@ -44,20 +46,49 @@ export class RowConditions {
     return this.#facts.resume?.()
   }
 
-  #testOf(leaf: Leaf, wanted: Wanted): Test {
-    const facts = this.#facts
+  #testOf(given: Leaf, wanted: Wanted, facts: Facts): Test {
+    const leaf = given.kind === 'rowTest' ? { ...given, test: watchingForGaps(given.test) } : given
     if (leaf.kind === 'rowTest') this.#rowTests.push(leaf.rule)
-    // The usual rule, "her own row", reads the caller's side once, and need not tell a fail from undecided.
-    if (leaf.kind === 'equal' && wanted === 'pass' && leaf.values.length === 2) {
-      const [first, second] = leaf.values as [Path, Path]
-      const [field, other] = isFieldOf(first, this.#standIn.resource) ? [first, second] : [second, first]
-      const text = toText(readPath(other, facts))
-      if (typeof text === 'string') return () => toText(readPath(field, facts)) === text
-    }
-    return () => {
+    const test: Test = () => {
       const verdict = testLeaf(leaf, facts)
       return verdict === 'waiting' ? verdict : verdict === wanted
     }
+    const [field, second] = leaf.paths.filter((path) => isFieldOf(path, this.#standIn.resource))
+    const texts = wanted === 'pass' && field && !second ? listPassing(leaf, field, facts) : undefined
+    if (field === undefined || texts === undefined) return test
+    // The caller's side is read once, and a row that misses need not be told from an undecided one.
+    const isListed = (): boolean => texts.has(toText(readPath(field, facts)))
+    return leaf.kind === 'includes' ? isListed : () => isListed() && test()
+  }
+}
+
+/** The only texts of `field` with which the leaf can pass, where that is a list. */
+function listPassing(leaf: Leaf, field: Path, facts: Facts): Set<unknown> | undefined {
+  const tenant = tenantOf(leaf)
+  let values: unknown
+  if (leaf.kind === 'equal') values = leaf.values.flatMap((path) => (path === field ? [] : [readPath(path, facts)]))
+  else if (leaf.kind === 'includes' && leaf.value === field) values = readPath(leaf.list, facts)
+  else if (tenant !== null) values = listTenantIds(listTenantSources(tenant, facts))
+  return Array.isArray(values) ? new Set(values.map(toText).filter((text) => typeof text === 'string')) : undefined
+}
+
+/** A test that reads a property which the row lacks is undecided, as a path is. */
+function watchingForGaps(test: LeafOf<'rowTest'>['test']): LeafOf<'rowTest'>['test'] {
+  return (row, token, request) => {
+    let hasGap = false
+    const watched = new Proxy(row as object, {
+      get(target, key) {
+        const value: unknown = Reflect.get(target, key)
+        if (value === undefined && typeof key === 'string' && key !== 'then' && key !== 'toJSON') hasGap = true
+        // A class's private fields do not open to a proxy.
+        return typeof value === 'function' && !Object.hasOwn(target, key) && key !== 'constructor'
+          ? value.bind(target)
+          : value
+      }
+    })
+    const result = test(watched, token, request)
+    const unlessGap = (value: unknown): unknown => (hasGap ? UNREAD : value)
+    return isThenable(result) ? Promise.resolve(result).then(unlessGap) : unlessGap(result)
   }
 }
 

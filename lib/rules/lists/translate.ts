@@ -1,13 +1,12 @@
 // A rule's leaf as a filter: the values of its one field for which the guard would give a verdict.
 import { configError } from '../../common/errors.js'
-import { isRecord } from '../../common/options.js'
 import type { Verdict } from '../../common/verdict.js'
 import { describe } from '../describe.js'
 import { type Facts, UNREAD } from '../facts.js'
 import { all, any, type Filter } from '../filter.js'
 import { type GrantLeaf, testInTenant } from '../leaves/grants.js'
 import { readLimit } from '../leaves/has.js'
-import { listTenantSources } from '../leaves/tenant-sources.js'
+import { listTenantIds, listTenantSources } from '../leaves/tenant-sources.js'
 import { testEqual } from '../leaves/values.js'
 import { type FieldPath, isFieldOf } from '../paths/path.js'
 import { readPath } from '../paths/read.js'
@@ -91,8 +90,9 @@ function translateValue(leaf: Leaf, wanted: Wanted, field: FieldPath, column: Co
     }
     default: {
       const sources = listTenantSources((leaf as GrantLeaf).tenant as Tenant, facts)
-      const ids = sources.flatMap((tenants) => (isRecord(tenants) ? Object.keys(tenants) : []))
-      return byCases(column, wanted, ids, (id) => testInTenant(leaf as GrantLeaf, facts, sources, id))
+      return byCases(column, wanted, listTenantIds(sources), (id) =>
+        testInTenant(leaf as GrantLeaf, facts, sources, id)
+      )
     }
   }
 }

@@ -24,6 +24,8 @@ export interface LoginMetadata {
   readonly fixed?: true
   /** In a pair's access token, which has no `fixed`: its login has all that its account has. */
   readonly full?: true
+  /** `onRefresh` changed this token's tenants, so `memberships` gives it no more than those. */
+  readonly narrowed?: true
   /** The id of the second factor that the login passed. Its `otp` in `amr` lasts while the user has that factor. */
   readonly factor?: string
   /** In a mailed token: a digest of the address that the account had when it was sent. */

@@ -52,7 +52,7 @@ export class Reissuer {
 
   /** Whether a login with these claims has all that its account has. Without accounts there is no such login. */
   isFullLogin(next: NextClaims): boolean {
-    return this.#accounts !== undefined && this.#followsAccount(next)
+    return this.#accounts !== undefined && this.#followsAccount(next) && !next.metadata.narrowed
   }
 
   /** Whether the token may do no more in tenants than it says itself, whatever its account may. */
@@ -60,7 +60,7 @@ export class Reissuer {
     if (this.#accounts === undefined || !credential.isOwnUser) return false
     const { claims, layout } = credential
     const metadata = metadataOf(credential)
-    if (!this.#followsAccount({ unsigned: claims, metadata }, credential)) return true
+    if (metadata.narrowed || !this.#followsAccount({ unsigned: claims, metadata }, credential)) return true
     // The app may have given `login` these tenants, for the whole login.
     const hasOwnTenants = readPointer(claims, layout.tenants) !== undefined && !isAdopted(metadata)
     return hasOwnTenants && !metadata.derived?.includes(layout.tenants[0] ?? '')
@@ -76,7 +76,11 @@ export class Reissuer {
     }
     const result = (await this.#settings.onRefresh?.(verified.token)) ?? undefined
     const changes = readFields(result, 'The result of onRefresh', ['scopes', 'roles', 'claims'])
-    return { unsigned: applyChanges(this.#settings, next.unsigned, changes), metadata: next.metadata }
+    const unsigned = applyChanges(this.#settings, next.unsigned, changes)
+    const [before, after] = [next.unsigned, unsigned].map((claims) =>
+      readPointer(claims, this.#settings.layout.tenants)
+    )
+    return { unsigned, metadata: { ...next.metadata, narrowed: !isDeepStrictEqual(before, after) || undefined } }
   }
 
   /**

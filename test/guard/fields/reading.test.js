@@ -1,10 +1,20 @@
 import { Readable } from 'node:stream'
 import swagger from '@fastify/swagger'
-import { anyOf, formatRoutes, hasRoles, matchValue, noneOf, resource, s } from 'fastify-gatehouse'
+import {
+  anyOf,
+  formatRoutes,
+  hasRoles,
+  includesValue,
+  inTenant,
+  matchValue,
+  noneOf,
+  resource,
+  s
+} from 'fastify-gatehouse'
 import { serializerCompiler } from 'fastify-type-provider-zod'
 import t from 'tap'
 import { z } from 'zod'
-import { assertRefused, failure, send } from '../../support/app.js'
+import { assertRefused, bearer, failure, send } from '../../support/app.js'
 import { each } from '../../support/each.js'
 import { ADA, BOB, manages, membersApp } from './members.js'
 
@@ -136,6 +146,7 @@ t.test('an answer that cannot be looked into is a 500 for every caller', async (
     [[ADA]],
     [Promise.resolve(ADA)],
     new Set([ADA]),
+    [(async function* () {})()],
     { toJSON: () => text }
   ])) {
     for (const token of [ada, bob]) {
@@ -192,6 +203,19 @@ t.test("the route's own row never answers for the others", async (t) => {
   const { app, member, ada } = await membersApp(t)
   const isOwn = member.is('her own', (row, token) => `${row.userId}` === token.subject)
   const byLoader = async (token, request) => `${(await member.of(request)).userId}` === token.subject
+  const org = resource('org', () => null)
+  const inTest = member.is('loaded', (_row, token, request) => byLoader(token, request))
+  const inPath = matchValue('jwt:sub', [(request) => void member.of(request).catch(() => {}), 'id'])
+  for (const [name, rule] of Object.entries({ inTest, inPath })) {
+    app.get(`/${name}/:user`, { config: { guard: { fields: member.fields({ salary: { read: rule } }) } } }, () => [BOB])
+  }
+  const inOrg = resource('member', async (request) => org.of(request).catch(() => ADA))
+  const throughOrg = async (_token, request) => (await inOrg.of(request)) === ADA
+  app.get(
+    '/after',
+    { config: { guard: { rule: throughOrg, fields: inOrg.fields({ salary: { read: throughOrg } }) } } },
+    (request) => org.filter(request, () => true).then(() => [BOB])
+  )
   for (const [name, rule] of Object.entries({ isOwn, byLoader })) {
     app.get(
       `/${name}/:user`,
@@ -204,6 +228,132 @@ t.test("the route's own row never answers for the others", async (t) => {
     (await send(app, { url: '/byLoader/1', token: ada })).json(),
     failure('CONFIG', /member.of\(\) in member.fields/)
   )
+  for (const url of each(t, ['/inTest/1', '/inPath/1', '/after']))
+    t.match((await send(app, { url, token: ada })).json(), failure('CONFIG'))
+})
+
+t.test('a test that reads a property which the object lacks is undecided', async (t) => {
+  class Entity {
+    #secret = false
+    salary = 1
+    isOpen() {
+      return !this.#secret
+    }
+  }
+  const { app, member, ada } = await membersApp(t)
+  const tests = [(row) => !row.secret, async (row) => !(await row).secret, (row) => !(row.isOpen?.() === false)]
+  const asks = tests.map((test, index) =>
+    answering(app, { fields: member.fields({ salary: { read: member.is('open', test) } }) }, {}, `/${index}`)
+  )
+  for (const ask of each(t, asks.slice(0, 2))) {
+    const rows = [{ salary: 1 }, Object.freeze({ salary: 2, secret: null })]
+    t.strictSame((await ask(rows, ada)).json(), [{}, rows[1]])
+  }
+  t.strictSame((await asks[2](new Entity(), ada)).json(), { salary: 1 })
+})
+
+t.test('each set of field rules reads the objects as the handler gave them', async (t) => {
+  const { app, member, isSelf, ada } = await membersApp(t)
+  const first = member.fields({ userId: { read: manages }, gone: { read: manages } })
+  const second = member.fields({ salary: { read: isSelf } })
+  const ask = answering(app, { fields: [first, first.at('items'), second.at('items'), second.at('gone')] })
+  const rows = [1, 2].map((userId) => ({ userId, salary: 5 }))
+  t.strictSame((await ask({ items: rows, gone: rows }, ada)).json(), { items: [{ salary: 5 }, {}] })
+})
+
+t.test('each of the ways in which a rule meets a row gives its verdict', async (t) => {
+  const { app, member } = await membersApp(t)
+  const rules = {
+    three: matchValue('jwt:sub', member.at('id'), 'query:id'),
+    twice: matchValue(member.at('id'), member.at('copy')),
+    listed: includesValue('jwt:ids', member.at('id')),
+    lists: includesValue(member.at('ids'), 'jwt:sub'),
+    admin: inTenant(member.at('id'), hasRoles('admin')),
+    stranger: noneOf(inTenant(member.at('id')))
+  }
+  const ask = answering(app, {
+    fields: member.fields(Object.fromEntries(Object.entries(rules).map(([name, read]) => [name, { read }])))
+  })
+  const marks = Object.fromEntries(Object.keys(rules).map((name) => [name, true]))
+  const rows = [
+    { id: 1, copy: 1, ids: [2] },
+    { id: 2, copy: 1, ids: [1] },
+    { id: 3, copy: 1, ids: [] }
+  ].map((row) => ({ ...row, ...marks }))
+  const token = app.guard.sign({ sub: 1, ids: [2, {}], tenants: { 1: 'admin', 2: 'viewer' } })
+  t.same(
+    (await ask(rows, token, { query: { id: '2' } })).json().map((row) => Object.keys(row).slice(3)),
+    [['twice', 'admin'], ['listed', 'lists'], ['stranger']]
+  )
+})
+
+t.test("after an error, a late answer of the handler's has none of the fields", async (t) => {
+  const { app, fields, ada } = await membersApp(t)
+  // Fastify's timer alone would not keep the process alive.
+  const keepAlive = setInterval(() => {}, 1000)
+  t.teardown(() => clearInterval(keepAlive))
+  for (const [index, status] of [200, 503].entries()) {
+    let failed
+    const hasFailed = new Promise((resolve) => {
+      failed = resolve
+    })
+    const errorHandler = (_error, _request, reply) => failed(void reply.code(status))
+    app.get(
+      `/${index}`,
+      { config: { guard: { fields } }, handlerTimeout: 5, errorHandler },
+      async (_request, reply) => {
+        await hasFailed
+        return reply.send([ADA])
+      }
+    )
+  }
+  app.get('/2', { config: { guard: { fields } }, errorHandler: async () => [ADA] }, () => Promise.reject(new Error()))
+  for (const url of each(t, ['/0', '/1', '/2']))
+    t.strictSame((await send(app, { url, token: ada })).json(), [ADA_TO_OTHERS])
+})
+
+t.test('a second answer is picked too, and a hook that has answered keeps the handler from running', async (t) => {
+  const { app, member, fields, bob } = await membersApp(t)
+  const seen = []
+  const onSend = (_request, reply, payload, done) => {
+    if (seen.push(payload) === 1) reply.send(ADA)
+    else done()
+  }
+  app.get('/twice', { config: { guard: { fields } }, onSend }, (_request, reply) => void reply.send(BOB))
+  const slow = member.fields({ salary: { read: () => new Promise(setImmediate) } })
+  app.get(
+    '/hook',
+    { config: { guard: { fields: slow } }, preHandler: async (_request, reply) => void reply.send({}) },
+    app.handler
+  )
+  t.strictSame((await send(app, { url: '/twice', token: bob })).json(), ADA_TO_OTHERS)
+  t.same([(await send(app, { url: '/hook', token: bob })).body, app.runs], ['{}', 0])
+})
+
+t.test('an error handler may pass a failed pick on to the 404 handler', async (t) => {
+  const { app, member, bob } = await membersApp(t)
+  app.setNotFoundHandler((_request, reply) => reply.code(404).send('none'))
+  const fields = member.fields({ salary: { read: () => Promise.reject(new Error()) } })
+  const ask = answering(app, { fields }, { errorHandler: (_error, _request, reply) => reply.callNotFound() })
+  t.equal((await ask(ADA, bob)).body, 'none')
+})
+
+t.test('no more rows are tested once the client has gone', async (t) => {
+  const { app, member, bob } = await membersApp(t)
+  let tested = 0
+  const hangUp = member.is('seen', async (_row, _token, request) => {
+    request.raw.socket.destroy()
+    return ++tested > 0
+  })
+  const failed = new Promise((resolve) => {
+    const options = {
+      config: { guard: { fields: member.fields({ salary: { read: hangUp } }) } },
+      errorHandler: resolve
+    }
+    app.get('/', options, () => [ADA, BOB])
+  })
+  await t.rejects(fetch(await app.listen({ host: '127.0.0.1', port: 0 }), { headers: bearer(bob) }))
+  t.match([await failed, tested], [failure('UNAVAILABLE'), 1])
 })
 
 t.test('a rule that throws is the answer', async (t) => {
@@ -261,6 +411,19 @@ t.test('pick() does the same by hand, and takes a bad token for none', async (t)
   t.ok((await send(down.app, bob)).statusCode >= 500)
 })
 
+t.test('pick() decides anew, and takes no prototype from a row', async (t) => {
+  const { app, member, bob } = await membersApp(t)
+  let calls = 0
+  const once = () => ++calls === 1
+  app.get('/', { config: { guard: once } }, async (request) => {
+    const row = await member
+      .fields({ salary: { read: once } })
+      .pick(request, JSON.parse('{"salary":1,"__proto__":{"salary":1}}'))
+    return { salary: row.salary }
+  })
+  t.equal((await send(app, bob)).body, '{}')
+})
+
 t.test('a response schema that could not do without the field stops the start', async (t) => {
   const row = (more) => ({ type: 'object', properties: { salary: { type: 'integer' } }, ...more })
   const needy = row({ required: ['salary'] })
@@ -283,7 +446,7 @@ t.test('a response schema that could not do without the field stops the start', 
     [{ 200: row({ properties: { salary: { type: 'integer', default: 0 } } }) }],
     [{ 200: s.object({ salary: s.int({ key: 'pay' }) }, { required: true }) }],
     [{ 200: s.object({ items: s.array(s.object({ salary: s.int({ default: 0 }) })) }) }, 'items'],
-    [{ 200: z.array(z.object({ salary: z.number() })) }]
+    [{ 200: z.array(z.object({ salary: z.number(), born: z.date() })) }]
   ])) {
     await t.rejects(start(response, at), failure('CONFIG', /response of GET \/ requires (salary|address\/street)/))
   }
@@ -306,6 +469,7 @@ t.test('mistakes stop the start', async (t) => {
     [{ fields: { salary: { read: manages } } }, /what a resource's fields\(\) gives/],
     [{ fields: [] }, /must not be empty/],
     [{ fields: fields.at('') }, /at\(\) needs a JSON Pointer/],
+    [{ fields: member.fields({ 'phones/*/number': { read: manages } }) }, /needs no wildcard/],
     [{ fields: member.fields({}) }, /needs an object such as/],
     [{ fields: member.fields({ salary: manages }) }, /salary in member.fields\(\) needs \{ read \}/],
     [{ fields: member.fields({ salary: { reed: manages } }) }, /unknown key "reed"/],

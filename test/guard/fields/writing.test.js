@@ -156,6 +156,43 @@ t.test('with at(), both the body and what it wraps are checked', async (t) => {
   t.strictSame(app.body, { items: [{ name: 'Eve' }] })
 })
 
+t.test('with at(), nothing on the way hides a field', async (t) => {
+  const { app, member, isSelf, ada } = await membersApp(t)
+  const fields = member.fields({ salary: { write: manages }, name: { write: isSelf } }).at('data/attributes')
+  const post = saving(app, { fields })
+  const attributes = { salary: 1 }
+  await assertAllowed(t, app, post(ada, { data: { type: 'member', attributes: { name: 'Eve' } } }))
+  for (const body of each(t, [
+    { data: [{ attributes }] },
+    [{ data: { attributes } }],
+    { data: JSON.stringify({ attributes }) },
+    { 'data.attributes.salary': 1 },
+    { data: { 'attributes[salary]': 1 } },
+    { $set: { data: { attributes } } },
+    { $set: { $set: attributes } },
+    { $rename: { nick: 'salary' } },
+    { data: [{ attributes: { name: 'Eve' } }] },
+    { data: { attributes: [{ name: 'Eve' }] } }
+  ])) {
+    await assertRefused(t, app, post(ada, body), 'FORBIDDEN')
+  }
+})
+
+t.test(
+  'what a schema makes of a body is taken out under any key, and what it drops was sent all the same',
+  async (t) => {
+    const { app, fields, bob } = await membersApp(t)
+    const dotted = s.object({ 'address.street': s.string({ key: 'street' }), $set: s.object({ salary: s.int() }) })
+    const post = saving(app, { fields }, { schema: { body: dotted } })
+    const body = s.object({ salary: s.int({ key: 'pay' }), age: s.int() })
+    const lenient = saving(app, { fields }, { schema: { body }, attachValidation: true }, '/')
+    await assertAllowed(t, app, post(bob, { street: 'B', $set: {} }))
+    t.strictSame(app.body, { $set: {} })
+    await assertRefused(t, app, post(bob, { salary: 1 }), 'FORBIDDEN')
+    await assertRefused(t, app, lenient(bob, { pay: 1, age: 'old' }), 'FORBIDDEN')
+  }
+)
+
 t.test("the route's rule comes first, and the route's own hooks after", async (t) => {
   const { app, isSelf, fields, ada, bob } = await membersApp(t)
   let hooks = 0

@@ -10,6 +10,7 @@ t.test("a user's key under the accounts plugin", async (t) => {
   })
   app.get('/key', app.handler)
   app.get('/name', async (request) => (await request.requireUser()).username)
+  app.get('/act', (request) => app.accounts.impersonate(request, { id: 2 }))
   const { key: token } = await app.guard.apiKeys.create({ owner: 1 })
   const { key: ofOrg } = await app.guard.apiKeys.create({ owner: 'org:1' })
   t.equal((await send(app, { url: '/name', token })).body, 'ada')
@@ -25,6 +26,7 @@ t.test("a user's key under the accounts plugin", async (t) => {
   ])) {
     t.equal(outcome(await request()), '401 TOKEN_MISUSED')
   }
+  t.equal(outcome(await send(app, { url: '/act', token })), '403 FORBIDDEN')
   await assertAllowed(t, app, { url: '/key', token })
   t.strictSame(await app.guard.logins(1), [])
 

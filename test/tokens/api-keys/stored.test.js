@@ -7,6 +7,7 @@ import t from 'tap'
 import { inHeader, keyApp, watchedStore } from '../../support/api-keys.js'
 import { assertAllowed, assertRefused, buildApp, collectLogs, failure, send, stopClock } from '../../support/app.js'
 import { each } from '../../support/each.js'
+import { startKeyServer } from '../../support/key-server.js'
 
 const withChecksum = (text) => text + crc32(text).toString(16).padStart(8, '0')
 const UNKNOWN = withChecksum(`acme_${'a'.repeat(43)}`)
@@ -107,6 +108,17 @@ t.test('junk never reaches the store, and a returning key is one read', async (t
   calls.length = 0
   await assertAllowed(t, app, key)
   t.match(calls, { length: 1, 0: ['get', { length: 2 }] })
+})
+
+t.test('what has the prefix is never shown to a provider', async (t) => {
+  const server = await startKeyServer(t)
+  const introspection = { clientId: 'api', clientSecret: 'secret' }
+  const app = await keyApp(t, { providers: [{ issuer: server.issuer, audience: 'api', introspection }] })
+  for (const raw of each(t, [UNKNOWN, `acme_${'a'.repeat(40)}`])) {
+    t.match((await assertRefused(t, app, raw, 'TOKEN_INVALID')).json().message, /The API key/)
+    await assertRefused(t, app, { url: '/people', token: raw }, 'TOKEN_MISUSED')
+    await t.rejects(app.guard.verify(raw), failure('TOKEN_MISUSED'))
+  }
 })
 
 t.test('each way of revoking reaches a process that has the key in its cache', async (t) => {

@@ -105,9 +105,17 @@ try {
     ['filter', 'by hand'].map((name) => Math.round(medianOf(rounds[name], figure))).join(' and ')
   printTable(
     'A page of 20 out of a million rows',
-    ['Caller', 'Filter against by hand', 'By hand against itself', 'Server, µs each', 'PostgreSQL, µs each'],
+    [
+      'Caller',
+      'Against its own SQL',
+      'Against plain SQL',
+      'Plain SQL against itself',
+      'Server, µs each',
+      'PostgreSQL, µs each'
+    ],
     workloads.map(({ label, rounds }) => [
       label,
+      ratio(rounds.filter, rounds['same SQL']),
       ratio(rounds.filter, rounds['by hand']),
       ratio(rounds['by hand again'], rounds['by hand']),
       both(rounds, 'server'),

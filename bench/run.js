@@ -10,6 +10,7 @@ const ALL = [
   'stores',
   'keys',
   'lists',
+  'fields',
   'schemas',
   'schema-costs',
   'flood',

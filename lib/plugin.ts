@@ -47,7 +47,7 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   const tokens = await createTokenService(options, events, (message, err) => app.log.warn({ err }, message))
   const settings = readGuardSettings(options, tokens)
   const policies = new RoutePolicies(settings, options.defaultGuard)
-  const parts: GuardParts = { settings, tokens, policies, loaderBans: new LoaderBans() }
+  const parts: GuardParts = { settings, tokens, policies, loaderBans: new LoaderBans(), filterGuards: new WeakMap() }
   const hooks = new ProtectHooks(app, parts)
   const catalog = new Catalog()
 

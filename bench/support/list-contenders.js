@@ -33,6 +33,17 @@ function byHand({ token }) {
   return { text: all.length === 0 ? text : `org_id IN (${all.map(mark)}) OR ${text}`, values }
 }
 
+/** The filter's own SQL, kept for each caller, which leaves out what it costs to make. */
+function sameSql() {
+  const made = new Map()
+  return async (request) => {
+    const { subject, claims } = request.token
+    const key = `${subject} ${Object.keys(claims.tenants).length}`
+    if (!made.has(key)) made.set(key, await byFilter(request))
+    return made.get(key)
+  }
+}
+
 const listing =
   (makeCondition) =>
   async (app, { keys, postgres }) => {
@@ -50,4 +61,9 @@ const listing =
     app.addHook('onClose', () => pool.end())
   }
 
-export const contenders = { 'by hand': listing(byHand), 'by hand again': listing(byHand), filter: listing(byFilter) }
+export const contenders = {
+  'by hand': listing(byHand),
+  'by hand again': listing(byHand),
+  'same SQL': listing(sameSql()),
+  filter: listing(byFilter)
+}

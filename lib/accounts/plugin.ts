@@ -24,10 +24,10 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
   const proofs = new ProofMemory(context.totp)
   const actedUsers = new ActedUsers()
   app.decorate('accounts', createApi({ ...context, proofs, actedUsers }))
-  decorateCurrentUser(app, async ({ isOwnUser, subject, isImpersonation }) => {
+  decorateCurrentUser(app, async ({ isOwnUser, subject, isImpersonation, type }) => {
     // A provider's subject 42 is not the app's user 42.
     const user = assertMayLogIn(await users.bySubject(isOwnUser ? subject : null))
-    return isImpersonation ? actedUsers.mark(user) : proofs.noteLoadedByToken(user)
+    return isImpersonation || type === 'api_key' ? actedUsers.mark(user) : proofs.noteLoadedByToken(user)
   })
 
   if (context.mail !== null) app.addHook('onClose', () => context.backgroundMail.close(app.log))

@@ -79,7 +79,7 @@ async function strongerToken(
 ): Promise<Omit<FirstToken, 'grants'> & { grants: IssueOptions }> {
   const { settings, reissuer } = context.tokens
   const { unsigned, metadata } = await reissuer.reviewed(old)
-  const { derived, fixed } = metadata
+  const { derived, fixed, narrowed } = metadata
   const stale = ['auth_time', 'fresh', ...(derived?.includes('acr') ? [] : ['acr'])]
   for (const name of [
     ...stale,
@@ -98,7 +98,7 @@ async function strongerToken(
   return {
     claims: { ...unsigned, ...amrOf(context, methods) },
     grants,
-    origin: { since, derived, fixed, factor: factorId }
+    origin: { since, derived, fixed, narrowed, factor: factorId }
   }
 }
 

@@ -1,8 +1,11 @@
 import type { FastifyRequest } from 'fastify'
 import { configError } from '../common/errors.js'
 import type { LoaderBans } from '../rules/lists/loader-ban.js'
+import type { ResourceDefinition } from '../rules/rows.js'
+import type { Rule } from '../rules/rule.js'
 import type { TokenService } from '../tokens/index.js'
 import type { RoutePolicies } from './enforce/policies.js'
+import type { CompiledGuard } from './guard.js'
 import type { GuardSettings } from './settings.js'
 
 /** What one registration of the plugin applies its guards with. */
@@ -11,6 +14,8 @@ export interface GuardParts {
   readonly tokens: TokenService
   readonly policies: RoutePolicies
   readonly loaderBans: LoaderBans
+  /** The rules that `filter` has compiled. */
+  readonly filterGuards: WeakMap<Rule, { readonly resource: ResourceDefinition; readonly guard: CompiledGuard }>
 }
 
 /** Decorates the app, since a resource is made apart from any. */

@@ -27,7 +27,7 @@ export interface Facts {
   isDeferred: boolean
   /** While set, no function of the user's is started and nothing is loaded. */
   isDryRun: boolean
-  /** While set, each `stepUp` passes. It only tells which refusal to give. */
+  /** While set, each `stepUp` and `isFresh` passes. It only tells which refusal to give. */
   assumesStepUp: boolean
   /** Decisions that share these run no function twice. */
   results: Results | undefined

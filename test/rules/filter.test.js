@@ -264,6 +264,17 @@ t.test('it verifies the token itself, and a missing or bad one is the 401', asyn
   t.equal(events.filter((type) => type === 'token.refused').length, 2)
 })
 
+t.test('a rule that has served one resource is checked anew for another', async (t) => {
+  const run = await inHandler(t)
+  const org = resource('org', () => ({ open: true }))
+  const isOpen = org.has({ open: true })
+  t.equal(await run.filter(isOpen), true)
+  await t.rejects(
+    run((request) => org.filter(request, isOpen)),
+    failure('CONFIG', /types lack open/)
+  )
+})
+
 t.test('reportOnly widens no list, and several rules must all pass', async (t) => {
   const run = await inHandler(t, { reportOnly: true })
   t.same(await run.filter(isAuthor), byAuthor)

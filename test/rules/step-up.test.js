@@ -1,7 +1,7 @@
 import swagger from '@fastify/swagger'
 import { anyOf, evaluate, hasRoles, inPerson, isFresh, matchValue, noneOf, resource, stepUp } from 'fastify-gatehouse'
 import t from 'tap'
-import { assertAllowed, assertRefused, buildApp, failure, now, send } from '../support/app.js'
+import { assertAllowed, assertRefused, buildApp, failure, now, send, stopClock } from '../support/app.js'
 import { each } from '../support/each.js'
 import { assertVerdicts } from './verdicts.js'
 
@@ -12,13 +12,16 @@ const orgIn = (hide) => resource('org', ({ params }) => (params.id === 'gone' ? 
 const ownerOf = (org) => matchValue('jwt:sub', org.at('ownerId'))
 
 t.test('each of within, methods and acr must hold', async (t) => {
+  stopClock(t)
   const all = stepUp({ within: '5m', methods: ['mfa', 'pop'], acr: ['gold', '2'] })
   const strong = { auth_time: now() - 60, amr: ['pwd', 'mfa'], acr: 'gold' }
   for (const [change, allowed] of each(t, [
     [{}, true],
     [{ amr: 'pop', acr: 2 }, true],
     [{ amr: [{ method: 'mfa', timestamp: 1 }] }, true],
-    [{ auth_time: now() - 400 }, false],
+    [{ auth_time: now() - 300 }, true],
+    [{ auth_time: now() - 301 }, false],
+    [{ auth_time: `${now()}` }, false],
     [{ auth_time: Date.now() }, false],
     [{ auth_time: undefined, fresh: true }, false],
     [{ amr: ['pwd'] }, false],
@@ -47,6 +50,7 @@ t.test('where a stronger login would do, the answer is the challenge of RFC 9470
   const cases = [
     [recent, ', max_age="300"'],
     [mfa, ''],
+    [[isFresh('2m'), mfa], ', max_age="120"'],
     [
       [gold, recent, stepUp({ within: '1m', acr: ['platinum', 'gold', 'tin'] })],
       ', acr_values="gold platinum", max_age="60"'

@@ -6,7 +6,7 @@ import { standIn } from '../recall/stand-in.js'
 const kActed = Symbol('gatehouse.impersonated')
 const MARK: PropertyDescriptor = { value: true, enumerable: true, configurable: true, writable: true }
 
-/** Knows the users that `request.currentUser()` has loaded for an actor. */
+/** Knows the users that `request.currentUser()` has loaded for an actor or an API key. */
 export class ActedUsers {
   readonly #originals = new WeakSet<User>()
 

@@ -15,7 +15,7 @@ export function forbid(context: Context, subject: string | null, message: string
 }
 
 export function refuseImpersonation(context: Context, subject: string | null): GatehouseError {
-  return forbid(context, subject, 'This cannot be done while acting as another user', 'in person')
+  return forbid(context, subject, 'This cannot be done with an API key, or while acting as another user', 'in person')
 }
 
 /** Goes by the request that the context is bound to, if any. */

@@ -1,6 +1,15 @@
 import { clearCookies, isTokenRefusal, noteToken } from '../../guard/index.js'
 import { SchemaError } from '../../schema/schema-error.js'
-import { isOpaqueToken, kindOf, missingToken, misusedToken, refreshPair, renewToken } from '../../tokens/index.js'
+import {
+  isOpaqueToken,
+  kindOf,
+  missingToken,
+  misusedToken,
+  peek,
+  refreshPair,
+  renewToken,
+  unixSeconds
+} from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { authenticate } from '../credentials/authenticate.js'
 import { chooseToken, everyToken, findImpersonations, findTokens, isRefreshToken } from './given-tokens.js'
@@ -17,8 +26,10 @@ export function addSessionRoutes(serve: Serve, { tokens, settings, routes, login
     const { username, email, password, code } = body
     const name = loginWith === 'username' ? username : chooseName(context, username, email)
     const replaced = routes.endReplacedLogin ? everyToken(findTokens(context, request, {}, cookiesToEnd)) : []
+    // An opaque token is no login of ours, and its provider's outage must not stop this one.
+    const own = replaced.filter((raw) => !isOpaqueToken(tokens.credentialKinds, raw))
     const proven = await authenticate(context, name, password, { ip: request.ip, code })
-    return answerLogin(context, reply, proven, () => endLogins(context, replaced))
+    return answerLogin(context, reply, proven, () => endLogins(context, own))
   })
 
   serve('POST /refresh', async ({ context, request, reply, body }) => {
@@ -35,7 +46,9 @@ export function addSessionRoutes(serve: Serve, { tokens, settings, routes, login
   serve('POST /logout', async ({ context, request, reply, body }) => {
     const given = findTokens(context, request, body, cookiesToEnd)
     const impersonations = findImpersonations(context, given)
-    const found = impersonations.length > 0 ? impersonations : everyToken(given)
+    // A header that is left over from an impersonation must not keep the login that the body names alive.
+    const named = impersonations.every((raw) => Number(peek(raw, 'payload').exp) <= unixSeconds()) ? given.inBody : []
+    const found = impersonations.length > 0 ? [...new Set([...impersonations, ...named])] : everyToken(given)
     if (found.length === 0) throw missingToken()
     // After an outage the cookies stay, as their login does, so that the user can try again.
     const refusals = await endLogins(context, found)

@@ -15,7 +15,7 @@ export interface RouteOptions {
   confirmWithPassword?: boolean | undefined
   /** Adds `GET /logins` and `DELETE /logins/:id`. It needs `listLogins` on the main plugin. */
   logins?: boolean | undefined
-  /** Adds `POST /step-up`, where a user proves herself again for the rule `stepUp`. Every login then has `amr`. */
+  /** Adds `POST /step-up`, where a user proves herself again for the rule `stepUp`. Logins by password then have `amr`. */
   stepUp?: boolean | undefined
   /** Has a good `/login` end the login whose token came with the request. */
   endReplacedLogin?: boolean | undefined

@@ -1,5 +1,5 @@
 import { firstAuthentication } from '../../guard/index.js'
-import type { Credential } from '../../tokens/index.js'
+import { type Credential, revokedToken } from '../../tokens/index.js'
 import { passwordProof } from '../credentials/proof.js'
 import { checkCurrentPassword } from '../credentials/reauthenticate.js'
 import { checkSecondFactor } from '../totp/check.js'
@@ -18,6 +18,10 @@ export function addStepUpRoute(serve: Serve): void {
       return assertMayLogIn(stored)
     })
     const proof = passwordProof(passwordHash ?? '', await checkSecondFactor(context, user, body.code))
-    return answerLogin(context, reply, { user, proof, replaces }, () => context.tokens.revocations.revoke(replaces))
+    return answerLogin(context, reply, { user, proof, replaces }, async () => {
+      // The old login may have ended during the wait for the hash, and only one new login can take its place.
+      const { revocations } = context.tokens
+      if (!(await revocations.revoke(await revocations.check(replaces)))) throw revokedToken()
+    })
   })
 }

@@ -90,7 +90,7 @@ function authorize(
   const verdict = decide(tree, facts)
   // Undecided refuses, unless a leaf was put off.
   const mayStillPass = verdict === 'pass' || (verdict === 'undecided' && facts.isDeferred)
-  if (!mayStillPass) return denyAccess(parts, tree, facts, facts.rows.uses)
+  if (!mayStillPass && !mayStepUpHelp(tree, facts)) return denyAccess(parts, tree, facts, facts.rows.uses)
   if (stage === 'preview' || tree.reads === 0) return
   // Even after a pass: validation, or a hook before our `preHandler`, may rewrite what the rule read.
   const state = stateOf(request)
@@ -117,6 +117,11 @@ function applyFields(
   if (stage === 'final') return check()
   const state = stateOf(request)
   state.pending = [...(state.pending ?? []), check]
+}
+
+/** An `isFresh` beside a `stepUp` must not settle the answer early. */
+function mayStepUpHelp(tree: Tree, facts: Facts): boolean {
+  return (tree.reads & Reads.stepUp) !== 0 && decide(tree, { ...facts, assumesStepUp: true }) !== 'fail'
 }
 
 function factsFor(request: FastifyRequest, authentication: Authentication, tree: Tree): Facts {

@@ -9,6 +9,7 @@ import { simplify } from '../../rules/lists/simplify.js'
 import { assertTranslatable, translate } from '../../rules/lists/translate.js'
 import { hasBody } from '../../rules/paths/read.js'
 import type { ResourceDefinition } from '../../rules/rows.js'
+import { Rule } from '../../rules/rule.js'
 import { Reads } from '../../rules/tree.js'
 import type { Token } from '../../tokens/index.js'
 import { type CompiledGuard, compileGuard, treeFor } from '../guard.js'
@@ -53,11 +54,10 @@ export async function enforce(parts: GuardParts, given: unknown, guards: readonl
 /** A resource's `filter` */
 export async function filter(resource: ResourceDefinition, given: unknown, rules: readonly unknown[]): Promise<Filter> {
   const caller = `${resource.name}.filter()`
-  const parts = partsOf(readRequest(given, caller), caller)
-  const [request, guard] = prepare(parts, given, rules, caller)
-  // `isOwner && rule` would list every row just when its condition fails.
-  if (guard === null || guard.optional) throw configError(`${caller} needs a rule, not a guard that anyone passes`)
-  if (guard.keyTree !== null) assertTranslatable(guard.keyTree, resource)
+  const request = readRequest(given, caller)
+  const parts = partsOf(request, caller)
+  const guard = guardForFilter(parts, resource, rules, caller)
+  assertSettled(parts, request, guard, caller)
   try {
     const { credential } = (await authenticateAnew({ parts, request, guard, asker: 'enforce' })) as Authentication
     const tree = treeFor(guard, credential)
@@ -70,6 +70,24 @@ export async function filter(resource: ResourceDefinition, given: unknown, rules
   }
 }
 
+/** Compiling takes longer than all the rest, so a rule is compiled once, as a route's is. */
+function guardForFilter(
+  parts: GuardParts,
+  resource: ResourceDefinition,
+  rules: readonly unknown[],
+  caller: string
+): CompiledGuard {
+  const rule = rules.length === 1 && rules[0] instanceof Rule ? rules[0] : undefined
+  const known = rule && parts.filterGuards.get(rule)
+  if (known?.resource === resource) return known.guard
+  const guard = compile(parts, rules, caller)
+  // `isOwner && rule` would list every row just when its condition fails.
+  if (guard === null || guard.optional) throw configError(`${caller} needs a rule, not a guard that anyone passes`)
+  if (guard.keyTree !== null) assertTranslatable(guard.keyTree, resource)
+  if (rule !== undefined) parts.filterGuards.set(rule, { resource, guard })
+  return guard
+}
+
 /** A resolver's error never reaches the route's `onError`. */
 function reported({ settings, tokens }: GuardParts, request: FastifyRequest, error: unknown): unknown {
   if (error instanceof GatehouseError) completeChallenge(error, settings)
@@ -78,25 +96,36 @@ function reported({ settings, tokens }: GuardParts, request: FastifyRequest, err
 }
 
 function prepare(
-  { settings, policies }: GuardParts,
+  parts: GuardParts,
   given: unknown,
   guards: readonly unknown[],
   caller: string
 ): [FastifyRequest, CompiledGuard | null] {
   const request = readRequest(given, caller)
+  const guard = compile(parts, guards, caller)
+  if (guard !== null) assertSettled(parts, request, guard, caller)
+  return [request, guard]
+}
+
+function compile({ settings }: GuardParts, guards: readonly unknown[], caller: string): CompiledGuard | null {
   // Several must all pass, as in `protect`. Dropping the second would let people in.
   const guard = compileGuard(guards.length > 1 ? guards : guards[0], settings, `The guard given to ${caller}`)
-  if (guard?.fields.length)
-    throw configError(`${caller} cannot apply fields. Put them in the route's guard, or call pick()`)
-  if (!stateOf(request).rows.isValidated && guard?.keyTree) {
-    const changeable = policies.policyOf(request).schemaParts | (hasBody(request) ? Reads.body : 0)
-    // A "yes" for the value 007 would be none for the 7 that the handler gets.
-    if ((guard.keyTree.reads & changeable) !== 0) {
-      throw configError(
-        `${caller} was called before validation, with a rule on a part of the request that may still change. ` +
-          'Call it in a preHandler that comes after the plugin, or in the handler, or use protect()'
-      )
-    }
-  }
-  return [request, guard]
+  if (!guard?.fields.length) return guard
+  throw configError(`${caller} cannot apply fields. Put them in the route's guard, or call pick()`)
+}
+
+/** A "yes" for the value 007 would be none for the 7 that the handler gets. */
+function assertSettled(
+  { policies }: GuardParts,
+  request: FastifyRequest,
+  { keyTree }: CompiledGuard,
+  caller: string
+): void {
+  if (stateOf(request).rows.isValidated || keyTree === null) return
+  const changeable = policies.policyOf(request).schemaParts | (hasBody(request) ? Reads.body : 0)
+  if ((keyTree.reads & changeable) === 0) return
+  throw configError(
+    `${caller} was called before validation, with a rule on a part of the request that may still change. ` +
+      'Call it in a preHandler that comes after the plugin, or in the handler, or use protect()'
+  )
 }

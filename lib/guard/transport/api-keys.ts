@@ -16,10 +16,16 @@ export const AS_BEARER: Lookup = {
 }
 export const AS_HEADER: Lookup = { from: ['header'], header: { name: 'x-api-key', scheme: '' }, cookieName: '' }
 
+/** Room for the scheme and some spaces. A key that begins later is refused as misplaced. */
+const FURTHEST_START = 16
+
 const PLACES = { cookie: 'a cookie', query: 'the query', header: 'another header or scheme' }
 
 /** The request's key. An `X-API-Key` without our prefix is someone else's, such as a gateway's. */
 export function findKey(request: FastifyRequest, keys: ApiKeys): SentKey | null {
+  const { authorization = '', 'x-api-key': own } = request.headers
+  // Nearly every request has a JWT, and need not have its header parsed twice.
+  if (own === undefined && authorization.lastIndexOf(keys.lead, FURTHEST_START) === -1) return null
   return keyIn(request, AS_HEADER, keys) ?? keyIn(request, AS_BEARER, keys)
 }
 

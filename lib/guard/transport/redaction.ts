@@ -20,14 +20,13 @@ export function redactQueryToken(route: KeptRoute, apiKeys: ApiKeys | null): voi
 }
 
 function redact(url: string, apiKeys: ApiKeys | null): string {
-  return url.replace(/([?&;])([^?&;=]*)=([^&;]*)/g, (pair, mark: string, name: string, value: string) =>
-    decode(name) === QUERY_PARAMETER || (apiKeys !== null && decode(value).includes(apiKeys.lead))
-      ? `${mark}${name}=[redacted]`
-      : pair
-  )
+  const holdsKey = (text: string): boolean => apiKeys !== null && decode(text).includes(apiKeys.lead)
+  return url.replace(/([?&;])([^?&;=]*)(=[^&;]*)?/g, (pair, mark: string, name: string, value?: string) => {
+    if (value === undefined) return holdsKey(name) ? `${mark}[redacted]` : pair
+    return decode(name) === QUERY_PARAMETER || holdsKey(value) ? `${mark}${name}=[redacted]` : pair
+  })
 }
 
-// Not `decodeURIComponent`, which would cost an exception for each malformed name.
 function decode(name: string): string {
   return name.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }

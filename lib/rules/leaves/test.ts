@@ -27,7 +27,7 @@ export function testLeaf(leaf: Leaf, facts: Facts): Verdict | 'waiting' {
     case 'claims':
       return matchClaims(leaf.expected, facts.caller.claims)
     case 'fresh':
-      return testFresh(leaf.seconds, facts.caller)
+      return facts.assumesStepUp ? 'pass' : testFresh(leaf.seconds, facts.caller)
     case 'stepUp':
       return testStepUp(leaf, facts)
     case 'inPerson':

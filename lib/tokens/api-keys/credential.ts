@@ -13,9 +13,17 @@ const OF_A_LOGIN = ['auth_time', 'fresh', 'amr', 'acr', 'act', 'gh', 'rf_exp']
 
 /** A credential that came as an API key. Its owner is a subject of the app's own. */
 export class VerifiedKey extends Credential {
-  constructor(raw: string, claims: Payload, layout: GrantLayout) {
+  readonly #unreviewed: VerifiedKey | undefined
+
+  constructor(raw: string, claims: Payload, layout: GrantLayout, unreviewed?: VerifiedKey) {
     super(raw, {}, claims, { namespace: LOCAL_NAMESPACE, layout, isOwnSigner: false })
     this.type = 'api_key'
+    this.#unreviewed = unreviewed
+  }
+
+  /** A name that `review` took away grants nothing, but `noneOf` must not let the key in for lacking it. */
+  override mayHide(list: 'scopes' | 'roles', name: string): boolean {
+    return this.#unreviewed?.[list].includes(name) || this.#unreviewed?.mayHide(list, name) || super.mayHide(list, name)
   }
 
   /** Never asked, since a key's subject is always text. */

@@ -1,13 +1,12 @@
 // The keys in the app's own table, which `apiKeys.verify` looks up. Nothing of them is cached or stored.
-import { inspect } from 'node:util'
 import type { FastifyRequest } from 'fastify'
-import { askInTime } from '../../common/deadline.js'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
 import { digest } from '../../stores/entries.js'
 import { readIdentifier } from '../identifiers.js'
 import type { TokenSettings } from '../settings.js'
 import type { Payload } from '../token.js'
+import { askAbout } from './ask.js'
 import { readKeyClaims, VerifiedKey } from './credential.js'
 import type { ApiKeyOptions } from './options.js'
 import { invalidKey } from './refusals.js'
@@ -23,20 +22,14 @@ export async function askOwnTable(
   request: FastifyRequest | undefined
 ): Promise<VerifiedKey> {
   if (raw.length > LONGEST_KEY) throw invalidKey('is too long')
-  const answer = await askInTime('apiKeys.verify', settings.timeoutMs, async () => {
-    try {
-      return await verify(raw, request)
-    } catch (error) {
-      // It is about to be logged, and a database's error may repeat the query's values.
-      const text = inspect(error, { depth: 8, maxStringLength: null, breakLength: Number.POSITIVE_INFINITY })
-      throw text.includes(raw) ? new Error(text.replaceAll(raw, '[redacted]')) : error
-    }
-  })
+  const answer = await askAbout(raw, 'apiKeys.verify', settings, () => verify(raw, request))
   if (answer === null) throw invalidKey('is unknown')
   if (!isRecord(answer)) throw configError('apiKeys.verify must give an object of claims, or null')
   const sub = readIdentifier(answer.sub)
   if (sub === null) throw configError("apiKeys.verify must give the key's owner as the claim sub")
-  const jti = readIdentifier(answer.jti) ?? digest(raw)
+  const id = readIdentifier(answer.jti)
+  // A table may have the key itself as its id, and ids end up in logs.
+  const jti = id === null || id.includes(raw) ? digest(raw) : id
   const claims = readKeyClaims(
     settings,
     { ...answer, sub, jti, ...readTimes(answer) },

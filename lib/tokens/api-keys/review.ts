@@ -1,4 +1,3 @@
-import { askInTime } from '../../common/deadline.js'
 import { configError } from '../../common/errors.js'
 import { isRecord, readFields, readList, readText } from '../../common/options.js'
 import { readPointer } from '../../common/pointer.js'
@@ -8,6 +7,7 @@ import { overlap } from '../logins/reissuer.js'
 import type { TokenSettings } from '../settings.js'
 import { copyData } from '../signing/unsigned-claims.js'
 import type { Payload } from '../token.js'
+import { askAbout } from './ask.js'
 import { VerifiedKey } from './credential.js'
 import type { ApiKeyOptions } from './options.js'
 import { revokedKey } from './refusals.js'
@@ -16,12 +16,12 @@ const RESULT = 'The result of apiKeys.review'
 
 /** The key with no more than its owner has today. */
 export function reviewKey(
-  { timeoutMs }: TokenSettings,
+  settings: TokenSettings,
   review: NonNullable<ApiKeyOptions['review']>,
   key: VerifiedKey
 ): MaybePromise<VerifiedKey> {
   return andThen(
-    askInTime<unknown>('apiKeys.review', timeoutMs, () => review(key.token)),
+    askAbout(key.raw, 'apiKeys.review', settings, () => review(key.token)),
     (answer) => narrow(key, answer)
   )
 }
@@ -44,5 +44,5 @@ function narrow(key: VerifiedKey, answer: unknown): VerifiedKey {
     // JSON drops the tenants that `overlap` leaves undefined.
     parent[layout.tenants.at(-1) as string] = JSON.parse(JSON.stringify(overlap(held, answer.tenants) ?? null))
   }
-  return new VerifiedKey(key.raw, claims, layout)
+  return new VerifiedKey(key.raw, claims, layout, key)
 }

@@ -43,7 +43,7 @@ export interface ActorLogin {
 }
 
 /** What whoever starts a login notes in it. */
-export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'factor'>> & {
+export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'narrowed' | 'factor'>> & {
   /** For `auth_time`, where the login takes over from an earlier one. */
   readonly authTime?: number | undefined
 }

@@ -62,6 +62,7 @@ export async function issuePair(
     since: origin.since ?? takeIssueTime(),
     derived: origin.derived,
     fixed: origin.fixed,
+    narrowed: origin.narrowed,
     factor: origin.factor,
     login: randomUUID(),
     until: now + readLifespan(options.refreshLifespan, 'refreshLifespan', settings.refreshLifespan),
@@ -123,12 +124,17 @@ export async function refreshPair(
 
 function signPair(service: TokenService, unsigned: Payload, metadata: PairMetadata, generation: number): TokenPair {
   const { settings, signer, reissuer } = service
-  const { since, login, until, derived } = metadata
+  const { since, login, until, derived, narrowed } = metadata
   const full = reissuer.isFullLogin({ unsigned, metadata }) || undefined
   const iat = unixSeconds()
   const exp = Math.min(iat + fitLifespan(settings, metadata.lifespan ?? settings.lifespan()), until)
   return {
-    access_token: signer.sign(unsigned, { type: 'access', iat, exp, gh: { since, login, until, derived, full } }),
+    access_token: signer.sign(unsigned, {
+      type: 'access',
+      iat,
+      exp,
+      gh: { since, login, until, derived, full, narrowed }
+    }),
     refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),
     token_type: 'Bearer',
     expires_in: exp - iat

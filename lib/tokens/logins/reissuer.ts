@@ -52,7 +52,7 @@ export class Reissuer {
 
   /** Whether a login with these claims has all that its account has. Without accounts there is no such login. */
   isFullLogin(next: NextClaims): boolean {
-    return this.#accounts !== undefined && this.#followsAccount(next) && !next.metadata.narrowed
+    return this.#accounts !== undefined && this.#followsAccount(next)
   }
 
   /** Whether the token may do no more in tenants than it says itself, whatever its account may. */

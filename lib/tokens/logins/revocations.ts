@@ -52,13 +52,14 @@ export class Revocations {
     return this.#askBlocklist(credential)
   }
 
-  /** Ends the token, and every token of its family. */
-  async revoke(credential: Credential): Promise<void> {
+  /** Ends the token, and every token of its family. Says whether this call was the one that did. */
+  async revoke(credential: Credential): Promise<boolean> {
     const isNews = await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
     if (isNews && (credential.type === 'access' || credential.type === 'refresh')) {
       const { owner, loginId, claims } = credential
       this.#events.emit('login.ended', owner, { loginId, actor: readActor(claims) })
     }
+    return isNews
   }
 
   /** Ends a login of which no token is at hand. */

@@ -35,7 +35,7 @@ export class Verifier implements CredentialKind {
   }
 
   async revoke(raw: unknown): Promise<void> {
-    return this.#revocations.revoke(await this.#signatures.open(raw))
+    await this.#revocations.revoke(await this.#signatures.open(raw))
   }
 
   /** As `verify`, for a token that may have expired. */

@@ -88,6 +88,15 @@ t.test('isRevoked sees the actor', async (t) => {
   await assertRefused(t, app, token, 'TOKEN_REVOKED')
 })
 
+t.test('once it has expired, it does not shield the login that the body names', async (t) => {
+  const wait = stopClock(t)
+  const { start, post } = await actingSite(t)
+  const { token, pair } = await start()
+  wait(3600)
+  await post('logout', { refresh_token: pair.refresh_token }, { token })
+  t.equal((await post('refresh', { refresh_token: pair.refresh_token })).json().code, 'GATEHOUSE_TOKEN_REVOKED')
+})
+
 t.test('its logout ends only itself', async (t) => {
   const { app, start, post, use, told } = await actingSite(t, { routes: { prefix: '/auth', cookies: true } })
   const cookiesOf = (pair) => ({ access_token: pair.access_token, refresh_token: pair.refresh_token })

@@ -1,4 +1,4 @@
-import { stepUp } from 'fastify-gatehouse'
+import { inTenant, stepUp } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, outcome, PASSWORD, quickApp } from '../../support/accounts.js'
 import { claimsOf, failure, foreignToken, jarOf, now, send, stopClock } from '../../support/app.js'
@@ -125,6 +125,33 @@ t.test("another library's token becomes a whole login, and onRefresh has its say
   const next = (await site.stepUp(await foreignToken({ sub: '1' }))).json()
   t.match(claimsOf(next.access_token), { roles: ['admin'], scp: { length: 0 }, gh: { full: true } })
   t.ok(claimsOf(next.refresh_token).exp > now() + 86_400)
+})
+
+t.test('tenants that onRefresh takes away stay away, and come back with a later refresh', async (t) => {
+  const all = () => ({ acme: [], beta: [] })
+  let changes = { claims: { tenants: { acme: [] } } }
+  const core = { memberships: all, onRefresh: () => changes }
+  const site = withStepUp(await quickApp(t, { routes, core, claims: () => ({ tenants: all(), acr: 'staff' }) }))
+  site.app.get('/:org', { config: { guard: inTenant('params:org') } }, site.app.handler)
+  const inBeta = async ({ access_token: token }) => outcome(await send(site.app, { url: '/beta', token }))
+  const once = (await site.stepUp((await site.logIn()).json())).json()
+  t.same([await inBeta(once), claimsOf(once.access_token).acr], ['403 FORBIDDEN', 'staff'])
+  const twice = (await site.stepUp(once)).json()
+  changes = undefined
+  t.equal(await inBeta((await site.post('refresh', twice)).json()), '200')
+})
+
+t.test('one login gives one new login, and none once it has ended', async (t) => {
+  let meanwhile
+  const site = withStepUp(await quickApp(t, { routes, core: { listLogins: true, onRefresh: () => meanwhile?.() } }))
+  const old = (await site.logIn()).json()
+  const outcomes = (await Promise.all([1, 2, 3].map(() => site.stepUp(old)))).map(outcome)
+  t.same(
+    [outcomes.sort(), (await site.app.guard.logins(1)).length],
+    [['200', '401 TOKEN_REVOKED', '401 TOKEN_REVOKED'], 1]
+  )
+  meanwhile = () => site.app.guard.revokeAll(1)
+  t.equal(outcome(await site.stepUp((await site.logIn()).json())), '401 TOKEN_REVOKED')
 })
 
 t.test('in cookie mode the cookies are replaced, and the old token does not slide', async (t) => {

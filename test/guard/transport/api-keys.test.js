@@ -34,6 +34,7 @@ t.test('anywhere else it is refused by name, and kept from the log', async (t) =
       t.match((await assertRefused(t, app, request, 'TOKEN_MISUSED')).json().message, `not in ${place}`)
     }
     await assertRefused(t, app, { url: '/?org=acme_corp' }, 'TOKEN_MISSING')
+    await assertRefused(t, app, { url: `/?${key}` }, 'TOKEN_MISSING')
     t.match(lines.join(), 'a=1&api_key=[redacted]')
     t.notMatch(lines.join(), key)
   }

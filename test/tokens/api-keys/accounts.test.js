@@ -10,11 +10,13 @@ t.test("a user's key under the accounts plugin", async (t) => {
   })
   app.get('/key', app.handler)
   app.get('/name', async (request) => (await request.requireUser()).username)
+  app.get('/login', async (request) => app.accounts.login(await request.requireUser()))
   app.get('/act', (request) => app.accounts.impersonate(request, { id: 2 }))
   const { key: token } = await app.guard.apiKeys.create({ owner: 1 })
   const { key: ofOrg } = await app.guard.apiKeys.create({ owner: 'org:1' })
   t.equal((await send(app, { url: '/name', token })).body, 'ada')
   t.equal(outcome(await send(app, { url: '/name', token: ofOrg })), '401 USER_MISSING')
+  t.equal(outcome(await send(app, { url: '/login', token })), '403 FORBIDDEN', 'a key gives no whole login')
 
   for (const request of each(t, [
     () => send(app, { url: '/auth/me', token }),

@@ -1,7 +1,7 @@
-import { hasClaims, hasRoles, inTenant } from 'fastify-gatehouse'
+import { hasClaims, hasRoles, inTenant, noneOf } from 'fastify-gatehouse'
 import t from 'tap'
 import { keyApp } from '../../support/api-keys.js'
-import { assertAllowed, assertRefused, send } from '../../support/app.js'
+import { assertAllowed, assertRefused, collectLogs, send } from '../../support/app.js'
 import { each } from '../../support/each.js'
 
 t.test('a key keeps what its owner has too, on each use', async (t) => {
@@ -70,4 +70,22 @@ t.test('tenants', async (t) => {
   ])) {
     t.equal(await adminIn(options, given), expected)
   }
+})
+
+t.test('a role that review takes away does not let the key past noneOf', async (t) => {
+  const app = await keyApp(t, { apiKeys: { review: () => ({ roles: ['admin'] }) } })
+  app.get('/write', { config: { guard: { apiKey: noneOf(hasRoles('readonly')) } } }, app.handler)
+  await assertRefused(t, app, { url: '/write', token: (await app.create({ roles: ['readonly'] })).key }, 'FORBIDDEN')
+  await assertAllowed(t, app, { url: '/write', token: (await app.create({ roles: ['other'] })).key })
+})
+
+t.test("neither review's error nor a table's id puts a key into the log", async (t) => {
+  const { lines, server } = collectLogs()
+  const review = ({ raw, id }) => {
+    throw new Error(`No row for ${raw} and ${id}`)
+  }
+  const app = await keyApp(t, { apiKeys: { review, verify: (key) => ({ sub: 1, jti: key }) } }, server)
+  await assertRefused(t, app, 'acme_from-our-own-table', 'UNAVAILABLE')
+  t.match(lines.join(), /No row for \[redacted\] and [\w-]{43}/)
+  t.notMatch(lines.join(), 'our-own-table')
 })

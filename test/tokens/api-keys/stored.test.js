@@ -15,6 +15,8 @@ const fail = () => Promise.reject(new Error('down'))
 
 t.test('a key, its token and its line in the list', async (t) => {
   const advance = stopClock(t)
+  // Past any cut-off that an earlier test took within this second.
+  advance(2)
   const app = await keyApp(t)
   const given = { owner: 'org:7', scopes: ['read'], roles: ['bot'], claims: { plan: 'pro' }, createdBy: 4 }
   const { id, key } = await app.create({ ...given, lifespan: '1h' })

@@ -247,6 +247,13 @@ t.test('the accounts plugin does not take the subject for a user, and its logout
   t.equal(await use(token), '401 TOKEN_REVOKED')
 })
 
+t.test('a login by password does not ask the provider about a token that came with it', async (t) => {
+  const provider = fakeProvider()
+  const core = { secret: SECRET, providers: [provider.options] }
+  const { logIn } = await quickApp(t, { core, routes: { prefix: '/auth', endReplacedLogin: true } })
+  t.same([(await logIn(undefined, undefined, { token: provider.issue() })).statusCode, provider.asked], [200, []])
+})
+
 t.test('an API key is never sent to the provider', async (t) => {
   const provider = fakeProvider()
   const core = {

@@ -11,7 +11,7 @@ import { type Group, group, isGroup, type Leaf, Reads, type Tree } from './tree.
  * - `unloaded`: a row or the memberships are wanted. They are loaded unless the other rules settle the verdict.
  * - `waiting`: a callback's promise is pending.
  */
-type Outcome = Verdict | 'missing' | 'unloaded' | 'waiting'
+export type Outcome = Verdict | 'missing' | 'unloaded' | 'waiting'
 
 /** Evaluates left to right and stops early. It makes a promise only for a row, or when a function does. */
 export function decide(tree: Tree, facts: Facts): MaybePromise<Verdict> {
@@ -22,21 +22,13 @@ export function decide(tree: Tree, facts: Facts): MaybePromise<Verdict> {
   return outcome === 'missing' ? 'undecided' : outcome
 }
 
-/** As `decide`, but it tells `missing` apart, and ends as `unloaded` where it wants a stand-in that is not there. */
-export async function findOutcome(tree: Tree, facts: Facts): Promise<Outcome> {
-  for (;;) {
-    const outcome = evaluate(tree, facts)
-    if ((outcome !== 'unloaded' && outcome !== 'waiting') || facts.resume === undefined) return outcome
-    await facts.resume()
-  }
-}
-
 /** What the tree comes to by what is known now. */
 export function peek(tree: Tree, facts: Facts): Outcome {
   return evaluate(tree, dryRun(facts))
 }
 
-function evaluate(tree: Tree, facts: Facts): Outcome {
+/** One pass. At `unloaded` or `waiting`, `facts.resume` goes on, unless it is a stand-in's row that is wanted. */
+export function evaluate(tree: Tree, facts: Facts): Outcome {
   if (isGroup(tree)) return evaluateGroup(tree, facts)
   if ((tree.reads & facts.changeable) === 0) return evaluateLeaf(tree, facts)
   facts.isDeferred = true

@@ -1,5 +1,6 @@
 import type { FastifyRequest } from 'fastify'
 import { configError, GatehouseError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { readRequest } from '../../common/request.js'
 import { decide } from '../../rules/decide.js'
 import { createFacts } from '../../rules/facts.js'
@@ -63,7 +64,7 @@ export async function filter(resource: ResourceDefinition, given: unknown, rules
     const tree = treeFor(guard, credential)
     if (tree === null) return true
     const facts = createFacts(credential, request, stateOf(request).rows)
-    const build = (): Promise<Filter> => reduce<FilterLeaf>(tree, resource, facts, translate)
+    const build = (): MaybePromise<Filter> => reduce<FilterLeaf>(tree, resource, facts, translate)
     return simplify(await parts.loaderBans.during(facts.rows, resource, 'filter', [{ tree }], build))
   } catch (error) {
     throw reported(parts, request, error)

@@ -1,6 +1,7 @@
 import type { FastifyRequest } from 'fastify'
 import { configError } from '../../common/errors.js'
 import { formatPointer, type Pointer } from '../../common/pointer.js'
+import type { MaybePromise } from '../../common/promises.js'
 import { assertClientWaits } from '../../common/request.js'
 import { RowConditions } from '../../rules/lists/row-conditions.js'
 import type { GuardParts } from '../parts.js'
@@ -26,7 +27,7 @@ export function pickReadable(
   answer: unknown,
   remove: Remove,
   soFar = answer
-): Promise<unknown> {
+): MaybePromise<unknown> {
   const conditions = caller && new RowConditions(resource, factsForOtherRows(request, caller, resource))
   const limits: Limit[] = []
 

@@ -1,5 +1,6 @@
 import { AsyncLocalStorage } from 'node:async_hooks'
 import { configError, type GatehouseError } from '../../common/errors.js'
+import type { MaybePromise } from '../../common/promises.js'
 import type { ResourceDefinition, Rows } from '../rows.js'
 import { isGroup, type Tree } from '../tree.js'
 
@@ -26,13 +27,13 @@ export class LoaderBans {
     resource: ResourceDefinition,
     method: string,
     rules: readonly { readonly tree: Tree | null }[],
-    work: () => Promise<T>
-  ): Promise<T> {
+    work: () => MaybePromise<T>
+  ): MaybePromise<T> {
     if (!rules.some(({ tree }) => tree !== null && mayAskForRows(tree, resource))) return work()
     return this.#run({ rows, resource, method, used: new Set() }, work)
   }
 
-  async #run<T>(ban: Ban, work: () => Promise<T>): Promise<T> {
+  async #run<T>(ban: Ban, work: () => MaybePromise<T>): Promise<T> {
     const { rows, resource, used } = ban
     // Their loaders run again under the ban, which shows whether they do need the row.
     const putBack = rows.setAside(rows.listDependents(resource))

@@ -1,7 +1,8 @@
 // Settles all of a tree that does not depend on one resource's row. What is left is a condition on that row.
 import { configError } from '../../common/errors.js'
+import { andThen, type MaybePromise } from '../../common/promises.js'
 import { not } from '../../common/verdict.js'
-import { findOutcome, peek } from '../decide.js'
+import { evaluate, type Outcome, peek } from '../decide.js'
 import { type Facts, snapshot, UNREAD, withStandIn } from '../facts.js'
 import { all, any, join, type Where } from '../filter.js'
 import { isFieldOf } from '../paths/path.js'
@@ -15,43 +16,58 @@ export type Wanted = 'pass' | 'fail'
 type WriteLeaf<Written> = (leaf: Leaf, wanted: Wanted, facts: Facts) => Where<Written>
 
 /** The rows that pass the tree. If `given` has a stand-in, it is UNREAD, and the facts given to `writeLeaf` share it. */
-export async function reduce<Written extends { op: string }>(
+export function reduce<Written extends { op: string }>(
   tree: Tree,
   resource: ResourceDefinition,
   given: Facts,
   writeLeaf: WriteLeaf<Written>
-): Promise<Where<Written>> {
-  // First as far as a guard gets before it loads the row.
+): MaybePromise<Where<Written>> {
   given.results ??= new Map()
-  const outcome = await findOutcome(tree, withStandIn(given, resource, undefined))
-  if (outcome !== 'unloaded') return outcome === 'pass'
-  const anyRow = given.standIn === undefined ? withStandIn(given, resource, UNREAD) : given
+  // First as far as a guard gets before it loads the row.
+  const outcome = untilKnown(() => findOutcome(tree, withStandIn(given, resource, undefined)))
+  return andThen(outcome, (found) => {
+    if (found !== 'unloaded') return found === 'pass'
+    return reduceForAnyRow(
+      tree,
+      resource,
+      given.standIn === undefined ? withStandIn(given, resource, UNREAD) : given,
+      writeLeaf
+    )
+  })
+}
+
+function reduceForAnyRow<Written extends { op: string }>(
+  tree: Tree,
+  resource: ResourceDefinition,
+  anyRow: Facts,
+  writeLeaf: WriteLeaf<Written>
+): MaybePromise<Where<Written>> {
   // What a guard knows whatever the row. It learns more only on the branches that its row takes.
   const certain = snapshot(anyRow)
 
-  async function where(part: Tree, wanted: Wanted, facts: Facts): Promise<Where<Written>> {
-    const outcome = isGroup(part) ? peek(part, certain) : await findOutcome(part, facts)
+  function where(part: Tree, wanted: Wanted, facts: Facts): Where<Written> {
+    const outcome = isGroup(part) ? peek(part, certain) : findOutcome(part, facts)
     if (outcome === 'pass' || outcome === 'fail') return outcome === wanted
     if (isGroup(part)) return whereGroup(part, wanted, facts)
     return part.paths.some((path) => isFieldOf(path, resource)) && writeLeaf(part, wanted, facts)
   }
 
-  async function whereGroup({ kind, children }: Group, wanted: Wanted, facts: Facts): Promise<Where<Written>> {
+  function whereGroup({ kind, children }: Group, wanted: Wanted, facts: Facts): Where<Written> {
     const ofChild = (kind === 'noneOf' ? not(wanted) : wanted) as Wanted
     const op = (kind === 'anyOf') === (wanted === 'pass') ? 'or' : 'and'
     const members: Where<Written>[] = []
     // After a missing row of another resource, a guard goes only by what it knows. These rows have met none.
     let unstopped: Where<Written> = true
     for (const child of children) {
-      const asked = unstopped !== false && (await where(child, ofChild, facts))
-      const known = unstopped !== true && (await where(child, ofChild, certain))
+      const asked = unstopped !== false && where(child, ofChild, facts)
+      const known = unstopped !== true && where(child, ofChild, certain)
       members.push(any<Written>(known, all<Written>(unstopped, asked)))
       if (members.at(-1) === (op === 'or')) break
       const others =
         op === 'or' && kind !== 'anyOf' && unstopped !== false && !facts.isDryRun ? otherResources(child) : []
       if (others.length === 0) continue
-      const goesOn = await where(child, not(ofChild) as Wanted, facts)
-      if (goesOn !== true && (await isAnyMissing(others, facts))) unstopped = all<Written>(unstopped, goesOn)
+      const goesOn = where(child, not(ofChild) as Wanted, facts)
+      if (goesOn !== true && isAnyMissing(others, facts)) unstopped = all<Written>(unstopped, goesOn)
     }
     return join(op, members)
   }
@@ -62,12 +78,36 @@ export async function reduce<Written extends { op: string }>(
     )
   }
 
-  return where(tree, 'pass', anyRow)
+  return untilKnown(() => where(tree, 'pass', anyRow))
 }
 
-async function isAnyMissing(resources: readonly ResourceDefinition[], { rows, caller }: Facts): Promise<boolean> {
-  for (const resource of resources) if ((await rows.load(resource, caller.token)) === null) return true
-  return false
+function isAnyMissing(resources: readonly ResourceDefinition[], { rows, caller }: Facts): boolean {
+  return resources.some((resource) => {
+    const row = rows.find(resource)
+    if (row === undefined) throw new Wait(rows.load(resource, caller.token))
+    return row === null
+  })
+}
+
+function findOutcome(tree: Tree, facts: Facts): Outcome {
+  const outcome = evaluate(tree, facts)
+  if ((outcome === 'unloaded' || outcome === 'waiting') && facts.resume !== undefined) throw new Wait(facts.resume())
+  return outcome
+}
+
+/** Thrown where a row or a function's result is not there yet. */
+class Wait {
+  constructor(readonly until: Promise<unknown>) {}
+}
+
+/** Starts `work` anew after each wait, as `decide` does, so that it makes no promise where all is known. */
+function untilKnown<T>(work: () => T): MaybePromise<T> {
+  try {
+    return work()
+  } catch (thrown) {
+    if (thrown instanceof Wait) return thrown.until.then(() => untilKnown(work))
+    throw thrown
+  }
 }
 
 /** A resource of the same name would be loaded for the request, and its one row would answer for all. */

@@ -57,7 +57,11 @@ export class RowConditions {
     const texts = wanted === 'pass' && field && !second ? listPassing(leaf, field, facts) : undefined
     if (field === undefined || texts === undefined) return test
     // The caller's side is read once, and a row that misses need not be told from an undecided one.
-    const isListed = (): boolean => texts.has(toText(readPath(field, facts)))
+    const [only] = texts
+    const isListed = (): boolean => {
+      const text = toText(readPath(field, facts))
+      return texts.size === 1 ? text === only : texts.has(text)
+    }
     return leaf.kind === 'includes' ? isListed : () => isListed() && test()
   }
 }
@@ -66,7 +70,7 @@ export class RowConditions {
 function listPassing(leaf: Leaf, field: Path, facts: Facts): Set<unknown> | undefined {
   const tenant = tenantOf(leaf)
   let values: unknown
-  if (leaf.kind === 'equal') values = leaf.values.flatMap((path) => (path === field ? [] : [readPath(path, facts)]))
+  if (leaf.kind === 'equal') values = leaf.values.map((path) => (path === field ? null : readPath(path, facts)))
   else if (leaf.kind === 'includes' && leaf.value === field) values = readPath(leaf.list, facts)
   else if (tenant !== null) values = listTenantIds(listTenantSources(tenant, facts))
   return Array.isArray(values) ? new Set(values.map(toText).filter((text) => typeof text === 'string')) : undefined

@@ -12,7 +12,8 @@ import { keysFor } from './support/workload.js'
 
 const ORGS = 200
 const CALLERS = 200
-const WARM_UP_BURSTS = 40
+// 24,000 requests, after which the compiler's threads are done.
+const WARM_UP_BURSTS = 120
 const ROUNDS_PER_START = 8
 const NAMES = Object.keys(contenders)
 const ROLES = {

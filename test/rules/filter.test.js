@@ -194,7 +194,11 @@ t.test("a function that asks for the resource's own row is a 500, and the loader
   }
   t.equal(loads, before)
   for (const other of each(t, [project, team])) {
-    const afterLoading = (request) => team.of(request).then(() => doc.filter(request, other.has({ id: 1 })))
+    const afterLoading = (request) =>
+      project
+        .of(request)
+        .then(() => team.of(request))
+        .then(() => doc.filter(request, other.has({ id: 1 })))
     await t.rejects(run(afterLoading), failure('CONFIG'), 'also where the other row has been loaded already')
   }
 })
@@ -219,13 +223,14 @@ t.test('so is a loader that was under way already, and a row that is set aside c
 
 t.test('a callback may make a request of its own that loads the row', async (t) => {
   const run = await inHandler(t)
-  run.app.get('/inner', (request) => doc.of(request))
-  t.equal(await run.filter(async () => (await run.app.inject('/inner')).statusCode === 200), true)
+  run.app.get('/inner', (request) => doc.filter(request, () => true).then(() => doc.of(request)))
+  const asksInner = async ({ raw: token }) => (await send(run.app, { url: '/inner', token })).statusCode === 200
+  t.equal(await run.filter(asksInner), true)
 })
 
 t.test('an id in bytes may be any text, so it is excluded from no list', async (t) => {
   const { filter } = await inHandler(t)
-  const rule = noneOf(includesValue(doc.at('tags'), [() => ({ id: Buffer.from('ada') }), 'id']))
+  const rule = noneOf(includesValue(doc.at('tags'), [() => ({ id: Buffer.from('zed') }), 'id']))
   t.same(await filter(rule), { field: 'tags', type: 'string[]', op: 'null' })
 })
 

@@ -1,3 +1,4 @@
+import { setTimeout as sleep } from 'node:timers/promises'
 import { inTenant, stepUp } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, outcome, PASSWORD, quickApp } from '../../support/accounts.js'
@@ -143,7 +144,12 @@ t.test('tenants that onRefresh takes away stay away, and come back with a later 
 
 t.test('one login gives one new login, and none once it has ended', async (t) => {
   let meanwhile
-  const site = withStepUp(await quickApp(t, { routes, core: { listLogins: true, onRefresh: () => meanwhile?.() } }))
+  // Slow, so that all three have looked at the old login before one ends it.
+  const store = hookedStore()
+  store.before = (method, [key]) => method === 'swap' && key.includes(':revoked:') && sleep(30)
+  const site = withStepUp(
+    await quickApp(t, { routes, core: { store, listLogins: true, onRefresh: () => meanwhile?.() } })
+  )
   const old = (await site.logIn()).json()
   const outcomes = (await Promise.all([1, 2, 3].map(() => site.stepUp(old)))).map(outcome)
   t.same(

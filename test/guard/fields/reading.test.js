@@ -320,6 +320,12 @@ t.test('a second answer is picked too, and a hook that has answered keeps the ha
     else done()
   }
   app.get('/twice', { config: { guard: { fields } }, onSend }, (_request, reply) => void reply.send(BOB))
+  const asText = (request, reply, _payload, done) => {
+    if (request.hasSent) return done()
+    request.hasSent = true
+    reply.send(JSON.stringify(ADA))
+  }
+  app.get('/text', { config: { guard: { fields } }, onSend: asText }, (_request, reply) => void reply.send(BOB))
   const slow = member.fields({ salary: { read: () => new Promise(setImmediate) } })
   app.get(
     '/hook',
@@ -327,6 +333,7 @@ t.test('a second answer is picked too, and a hook that has answered keeps the ha
     app.handler
   )
   t.strictSame((await send(app, { url: '/twice', token: bob })).json(), ADA_TO_OTHERS)
+  t.equal((await send(app, { url: '/text', token: bob })).statusCode, 500)
   t.same([(await send(app, { url: '/hook', token: bob })).body, app.runs], ['{}', 0])
 })
 

@@ -45,7 +45,8 @@ t.test('PostgreSQL selects the rows that match', async (t) => {
       (3, '7.00 ', NULL, NULL, 'NaN', NULL, NULL, ARRAY['o''b '], '{}'),
       (4, upper('{${UUID}}'), NULL, 8, NULL, NULL, NULL, '{}', NULL),
       (5, NULL, NULL, NULL, NULL, NULL, NULL, NULL, NULL)`)
-  const { rows } = await db.query('SELECT * FROM things ORDER BY id')
+  // The oldest PGlite that is supported misreads a NULL in an array.
+  const { rows } = await db.query('SELECT *, to_jsonb(teams) AS teams FROM things ORDER BY id')
   const groups = ['and', 'or'].map((op) => ({
     op,
     filters: [isNull('name'), { field: 'count', op: 'null', type: 'integer' }]

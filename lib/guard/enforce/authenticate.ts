@@ -1,6 +1,6 @@
 // Finds and verifies the token that a guard asks for. Null stands for none, on an optional guard.
 import type { FastifyRequest } from 'fastify'
-import { andThen, type MaybePromise } from '../../common/promises.js'
+import { andThen, type MaybePromise, orElse } from '../../common/promises.js'
 import {
   type ApiKeys,
   type Credential,
@@ -81,12 +81,7 @@ function authenticateKey(search: Search, key: SentKey): Found {
     ignore(search, error)
     return null
   }
-  try {
-    const found = noteToken(key.raw, verifyKey)
-    return found instanceof Promise ? found.catch(skip) : found
-  } catch (error) {
-    return skip(error)
-  }
+  return orElse<Authentication | null>(() => noteToken(key.raw, verifyKey), skip)
 }
 
 function admitKey({ parts, request, guard, asker }: Search, key: SentKey): MaybePromise<Authentication> {

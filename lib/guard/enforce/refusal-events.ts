@@ -1,7 +1,7 @@
 import { isDeepStrictEqual } from 'node:util'
 import type { FastifyRequest } from 'fastify'
 import { GatehouseError } from '../../common/errors.js'
-import type { MaybePromise } from '../../common/promises.js'
+import { type MaybePromise, orElse } from '../../common/promises.js'
 import { tryParse } from '../../common/try-parse.js'
 import { KeyRefusal, peek, readActor, type TokenService } from '../../tokens/index.js'
 import { firstAuthentication, stateOf } from '../request-state.js'
@@ -16,16 +16,10 @@ const reported = new WeakSet<GatehouseError>()
 
 /** Runs `check`, and remembers which token its refusal is about. */
 export function noteToken<T>(raw: unknown, check: () => MaybePromise<T>): MaybePromise<T> {
-  const note = (error: unknown): never => {
+  return orElse(check, (error) => {
     if (error instanceof GatehouseError) refusedTokens.set(error, raw)
     throw error
-  }
-  try {
-    const result = check()
-    return result instanceof Promise ? result.catch(note) : result
-  } catch (error) {
-    return note(error)
-  }
+  })
 }
 
 /** Sends the event for a refused token or a cross-site request, once, however many places the error passes. */

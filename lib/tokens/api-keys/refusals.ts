@@ -1,5 +1,5 @@
 import { GatehouseError, type GatehouseErrorCode } from '../../common/errors.js'
-import type { MaybePromise } from '../../common/promises.js'
+import { type MaybePromise, orElse } from '../../common/promises.js'
 
 /** The refusal of a key that is real. Only such a one names anyone in an event. */
 export class KeyRefusal extends GatehouseError {
@@ -26,14 +26,8 @@ export function revokedKey(owner: string | null, reason = ''): GatehouseError {
 
 /** Runs checks that know nothing of keys, and has their 401 name the owner. */
 export function namingOwner<T>(owner: string | null, check: () => MaybePromise<T>): MaybePromise<T> {
-  const name = (error: unknown): never => {
+  return orElse(check, (error) => {
     const isRefusal = error instanceof GatehouseError && error.statusCode === 401
     throw isRefusal ? new KeyRefusal(owner, error.code, error.message) : error
-  }
-  try {
-    const result = check()
-    return result instanceof Promise ? result.catch(name) : result
-  } catch (error) {
-    return name(error)
-  }
+  })
 }

@@ -22,8 +22,6 @@ export type FilterLeaf = { readonly field: string } & (
 export type Where<Leaf> = boolean | WhereNode<Leaf>
 type WhereNode<Leaf> = Leaf | { readonly op: 'and' | 'or'; readonly filters: readonly WhereNode<Leaf>[] }
 
-export type FilterNode = WhereNode<FilterLeaf>
-
 /** The rows that a caller may have: all, none, or those that meet a condition. It is plain data. */
 export type Filter = Where<FilterLeaf>
 

@@ -96,7 +96,7 @@ export class ApiKeys implements CredentialKind {
     if (claimsChecks.length === 0 && isRevoked === undefined && review === undefined) return key
     return namingOwner(owner, () => {
       for (const checkClaims of claimsChecks) checkClaims(key.claims)
-      const unblocked = this.#revocations.checkBlocklist(key)
+      const unblocked = this.#revocations.askBlocklist(key)
       return review === undefined ? unblocked : andThen(unblocked, () => reviewKey(this.#settings, review, key))
     })
   }

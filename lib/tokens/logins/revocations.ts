@@ -32,11 +32,11 @@ export class Revocations {
   check<C extends Credential>(credential: C): MaybePromise<C> {
     if (rotates(credential)) return this.#checkRefreshToken(credential)
     const { revocation } = credential
-    if (this.#memory !== undefined && revocation.areClear(this.#memory)) return this.#askBlocklist(credential)
+    if (this.#memory !== undefined && revocation.areClear(this.#memory)) return this.askBlocklist(credential)
     return andThen(this.#settings.store.get(revocation.keys), (entries) => {
       assertNotEnded(credential, entries)
       if (this.#memory !== undefined) revocation.clearedAt = this.#memory.revision
-      return this.#askBlocklist(credential)
+      return this.askBlocklist(credential)
     })
   }
 
@@ -44,12 +44,7 @@ export class Revocations {
   async checkDespiteCutoff(link: Credential): Promise<Credential> {
     const [revoked] = await this.#settings.store.get([link.revocation.keys[0]])
     if (revoked !== null) throw revokedToken()
-    return this.#askBlocklist(link)
-  }
-
-  /** Only the app's `isRevoked`, for a credential whose own entry says whether it stands. */
-  checkBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
-    return this.#askBlocklist(credential)
+    return this.askBlocklist(link)
   }
 
   /** Ends the token, and every token of its family. Says whether this call was the one that did. */
@@ -144,11 +139,12 @@ export class Revocations {
       assertNotEnded(token, entries.slice(0, -1))
       const { state } = readRefreshState(token, entries.at(-1) ?? null, graceMs, Date.now())
       if (state === 'unknown') throw revokedToken()
-      return state === 'reused' ? this.endForReuse(token) : this.#askBlocklist(token)
+      return state === 'reused' ? this.endForReuse(token) : this.askBlocklist(token)
     })
   }
 
-  #askBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
+  /** Only the app's `isRevoked`. That is enough for a credential whose own entry says whether it stands. */
+  askBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
     const { isRevoked, timeoutMs } = this.#settings
     if (isRevoked === undefined) return credential
     const asked = askInTime<unknown>('The revocation check', timeoutMs, () => isRevoked(credential.token))

@@ -44,7 +44,7 @@ function listGetters(owner: object | null): string[] {
   return [...own.map(([name]) => name), ...listGetters(Object.getPrototypeOf(owner))]
 }
 
-/** As `omit`, for a serializer, to which undefined is no value. It is ten times as quick on a plain object. */
+/** As `omit`, for a serializer, to which undefined is no value. A plain object then needs only a spread. */
 export function blank(view: Fields, key: string): Fields {
   if (view.constructor !== Object || view[GETTERS] !== undefined || view.toJSON !== undefined) return omit(view, key)
   const copy = { ...view }

@@ -27,6 +27,7 @@ function redact(url: string, apiKeys: ApiKeys | null): string {
   })
 }
 
+// Not `decodeURIComponent`, which would cost an exception for each malformed name.
 function decode(name: string): string {
   return name.replace(/%([\da-f]{2})/gi, (_escape, hex: string) => String.fromCharCode(Number.parseInt(hex, 16)))
 }

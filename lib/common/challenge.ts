@@ -7,6 +7,9 @@ interface Challenge {
 
 type Values = Readonly<Record<string, string | undefined>>
 
+/** What may stand as one item of a challenge's quoted list, such as a scope (RFC 6749 section 3.3). */
+export const CHALLENGE_WORD = /^[!#-[\]-~]+$/
+
 const BEARER: Challenge = { scheme: 'Bearer', parameters: ['realm="api"'] }
 
 /** The headers for a challenge, with those of `more` that it lacks. No value may hold a quote. An empty one is left out. */

@@ -1,4 +1,5 @@
 import { configError } from './errors.js'
+import { isExactNumber } from './numbers.js'
 import { isPlainObject, isRecord } from './options.js'
 import { readPointer } from './pointer.js'
 import { plainSpelling } from './spellings.js'
@@ -45,7 +46,7 @@ function spellsBoolean(value: unknown, flag: boolean): boolean {
 }
 
 function isExactScalar(value: unknown): boolean {
-  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER
+  if (typeof value === 'number') return isExactNumber(value)
   return value === null || typeof value === 'string' || typeof value === 'boolean'
 }
 

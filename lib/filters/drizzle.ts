@@ -1,7 +1,9 @@
 // Drizzle is not imported, so this relies on three things that it does not document: a column's `getSQL()` gives an
 // instance of its SQL class, whose constructor takes chunks; and it knows each class by the name under `KIND`.
 // If they change, this throws, or Drizzle sends our text as parameters, which is no valid condition.
+
 import { configError } from '../common/errors.js'
+import { LATEST_DATE } from '../common/numbers.js'
 import { isRecord } from '../common/options.js'
 import type { Filter, FilterLeaf } from '../rules/filter.js'
 import type { Dialect } from './sql/dialect.js'
@@ -17,7 +19,6 @@ const DIALECTS = new Map([
   ['MySqlColumn', mysql],
   ['SQLiteColumn', sqlite]
 ])
-const LATEST_TIME = 8.64e15
 
 /** A column, a condition or a query of Drizzle's. */
 interface HasSql<Built> {
@@ -107,7 +108,7 @@ function onColumn(leaf: FilterLeaf, column: DrizzleColumn, dialect: Dialect): Sq
   if (leaf.type !== 'date' || !('value' in leaf) || !/^(object )?date$/.test(dataType)) return writeLeaf(leaf, source)
   if (columnType === 'SQLiteTimestamp') {
     const unit = column.mode === 'timestamp' ? 1000 : 1
-    const isDate = sql`${name} BETWEEN ${parameter(-LATEST_TIME / unit)} AND ${parameter(LATEST_TIME / unit)}`
+    const isDate = sql`${name} BETWEEN ${parameter(-LATEST_DATE / unit)} AND ${parameter(LATEST_DATE / unit)}`
     return sql`${writeLeaf({ ...leaf, type: 'integer', value: leaf.value.getTime() / unit }, source)} AND ${isDate}`
   }
   if (dialect !== postgres) return writeLeaf(leaf, source)

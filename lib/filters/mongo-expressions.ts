@@ -1,4 +1,5 @@
 // `matches`, as aggregation expressions. `$and` may run its members in any order, so `$cond` guards what could throw.
+import { LATEST_DATE } from '../common/numbers.js'
 import { plainSpelling } from '../common/spellings.js'
 import { itemTypeOf, OBJECT_ID, type ScalarType, UUID } from '../rules/field-types.js'
 import type { FilterLeaf, FilterValue } from '../rules/filter.js'
@@ -9,7 +10,6 @@ import { WHITE_SPACE } from './spellings.js'
 const VALUE = '$$value'
 const AS_DOUBLE = { $convert: { input: VALUE, to: 'double', onError: null } }
 const HEX_ID = String.raw`^(?=.{24,64}\z)(urn:uuid:)?([-{}]*[\da-f]){24}(([-{}]*[\da-f]){8})?[-{}]*\z`
-const LATEST_DATE = 8.64e15
 
 /** Whether the variable `value` meets the leaf. */
 export function testOf(leaf: FilterLeaf): unknown {

@@ -1,5 +1,7 @@
 // A resource's `types`: what each column can hold, and how to read what a driver gives for it.
+
 import { configError } from '../common/errors.js'
+import { isExactNumber, LATEST_DATE } from '../common/numbers.js'
 import { isPlainObject, isRecord } from '../common/options.js'
 import { formatPointer, parsePointer } from '../common/pointer.js'
 import { tryParse } from '../common/try-parse.js'
@@ -26,7 +28,6 @@ const INTEGER = /^(-?\d{1,20})(?:\.0+)?$/
 const DECIMAL = /^-?\d+(\.\d+)?(e[+-]?\d+)?$/i
 const MOMENT = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d(?::\d\d(?:\.\d+)?)?) ?(?:Z|([+-]\d\d):?(\d\d)?)?)?$/
 const POSTGRES_ITEM = /"((?:[^"\\]|\\.)*)"|[^,]+/gs
-const LATEST_DATE = 8.64e15
 
 /** The types by their fields' pointers, as `formatPointer` writes them. */
 export function readTypes(value: unknown, name: string): ReadonlyMap<string, FieldType> {
@@ -91,8 +92,7 @@ function readInteger(value: unknown): unknown {
 function readNumber(value: unknown): unknown {
   const isText = typeof value === 'string' || typeof value === 'bigint' || isDecimalObject(value)
   const number = isText && DECIMAL.test(String(value)) ? Number(String(value)) : value
-  // Past 2^53 it may have been rounded, as everywhere in rules. That also keeps NaN and the infinities out.
-  return typeof number === 'number' && Math.abs(number) <= Number.MAX_SAFE_INTEGER ? number : MISFIT
+  return isExactNumber(number) ? number : MISFIT
 }
 
 /** Such as Prisma's Decimal, or MongoDB's Decimal128. */

@@ -1,9 +1,7 @@
+import { CHALLENGE_WORD } from '../common/challenge.js'
 import { decide } from './decide.js'
 import { dryRun, type Facts } from './facts.js'
 import { asksForScope, type Tree } from './tree.js'
-
-// RFC 6749 section 3.3: anything else could not stand in a header's quoted string.
-const SCOPE_TOKEN = /^[!#-[\]-~]+$/
 
 /** One way through a rule, and how much stands between the caller and passing by it. */
 interface Way {
@@ -19,7 +17,7 @@ const COST = { nothing: 0, newScope: 1, undecidedRule: 1e3, failedRule: 1e6 } as
  */
 export function neededScopes(trees: readonly Tree[], facts: Facts): string[] {
   const { scopes } = join(trees.map((tree) => easiestWay(tree, dryRun(facts))))
-  return [...new Set(scopes)].filter((scope) => SCOPE_TOKEN.test(scope))
+  return [...new Set(scopes)].filter((scope) => CHALLENGE_WORD.test(scope))
 }
 
 function easiestWay(tree: Tree, facts: Facts): Way {
@@ -28,7 +26,7 @@ function easiestWay(tree: Tree, facts: Facts): Way {
     return tree.kind === 'allOf' ? join(ways) : ways.reduce((best, way) => (way.cost < best.cost ? way : best))
   }
   const verdict = decide(tree, facts)
-  if (tree.kind === 'grant' && asksForScope(tree) && SCOPE_TOKEN.test(tree.name)) {
+  if (tree.kind === 'grant' && asksForScope(tree) && CHALLENGE_WORD.test(tree.name)) {
     return { scopes: [tree.name], cost: verdict === 'pass' ? COST.nothing : COST.newScope }
   }
   if (verdict === 'fail') return { scopes: [], cost: COST.failedRule }

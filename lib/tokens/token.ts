@@ -1,4 +1,5 @@
 import type { Claims } from '../../types/claims.js'
+import { LATEST_DATE } from '../common/numbers.js'
 import { type Pointer, readPointer } from '../common/pointer.js'
 import { type GrantLayout, readGrants } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
@@ -31,7 +32,6 @@ export interface Token {
 /** Freezing, copying and writing claims each go down by recursion, which must not run out of stack. */
 export const DEEPEST_CLAIM = 256
 
-const LATEST_DATE = 8.64e15
 const ACTOR: Pointer = ['act', 'sub']
 const NO_NAMES: readonly string[] = Object.freeze([])
 

@@ -1,5 +1,7 @@
 // A resource's `has`: a field against constants, or against a bound.
+
 import { configError } from '../../common/errors.js'
+import { isExactNumber } from '../../common/numbers.js'
 import { isPlainObject, readFields } from '../../common/options.js'
 import { refusePromise } from '../../common/promises.js'
 import { or, type Verdict, verdictOf } from '../../common/verdict.js'
@@ -57,10 +59,6 @@ function toLimit(value: unknown): number | Date | typeof UNREAD {
   if (value instanceof Date) return +value >= FIRST_DATE && +value <= LAST_DATE ? new Date(value) : UNREAD
   const number = typeof value === 'bigint' ? Number(value) : value
   return isExactNumber(number) ? number : UNREAD
-}
-
-function isExactNumber(value: unknown): value is number {
-  return typeof value === 'number' && Math.abs(value) <= Number.MAX_SAFE_INTEGER
 }
 
 /** The bound's value. Its function is asked once, so that all rows meet the same moment. */

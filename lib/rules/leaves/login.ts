@@ -1,4 +1,5 @@
 // The rules on how the caller logged in.
+import { CHALLENGE_WORD } from '../../common/challenge.js'
 import { readPositiveDuration } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
 import { isRecord, readFields, readOneOrMore } from '../../common/options.js'
@@ -36,13 +37,12 @@ export function compileStepUp(options: unknown): Leaf {
     key in given ? reader(given[key], `${key} in stepUp()`) : null
   const readWords = (value: unknown, name: string): string[] => readOneOrMore(value, name, readWord)
   if (Object.keys(given).length === 0) throw configError('stepUp() needs one of within, methods and acr')
-  const seconds = read('within', (value, name) => readPositiveDuration(value, name))
+  const seconds = read('within', readPositiveDuration)
   return leaf({ kind: 'stepUp', seconds, methods: read('methods', readWords), acr: read('acr', readWords) })
 }
 
-// It may stand in the challenge's quoted list.
 function readWord(value: unknown, name: string): string {
-  if (typeof value === 'string' && /^[!#-[\]-~]+$/.test(value)) return value
+  if (typeof value === 'string' && CHALLENGE_WORD.test(value)) return value
   throw configError(`${name} must be printable ASCII text, with no space, quote or backslash`)
 }
 

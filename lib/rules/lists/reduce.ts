@@ -64,18 +64,12 @@ function reduceForAnyRow<Written extends { op: string }>(
       members.push(any<Written>(known, all<Written>(unstopped, asked)))
       if (members.at(-1) === (op === 'or')) break
       const others =
-        op === 'or' && kind !== 'anyOf' && unstopped !== false && !facts.isDryRun ? otherResources(child) : []
+        op === 'or' && kind !== 'anyOf' && unstopped !== false && !facts.isDryRun ? otherResources(child, resource) : []
       if (others.length === 0) continue
       const goesOn = where(child, not(ofChild) as Wanted, facts)
       if (goesOn !== true && isAnyMissing(others, facts)) unstopped = all<Written>(unstopped, goesOn)
     }
     return join(op, members)
-  }
-
-  function otherResources(part: Tree): ResourceDefinition[] {
-    return listPaths(part).flatMap(({ path }) =>
-      path.source === 'resource' && path.resource !== resource ? path.resource : []
-    )
   }
 
   return untilKnown(() => where(tree, 'pass', anyRow))
@@ -113,8 +107,13 @@ function untilKnown<T>(work: () => T): MaybePromise<T> {
 /** A resource of the same name would be loaded for the request, and its one row would answer for all. */
 export function assertOwnResource(tree: Tree, resource: ResourceDefinition, method: string): void {
   const { name } = resource
-  for (const { path } of listPaths(tree)) {
-    if (path.source !== 'resource' || path.resource === resource || path.resource.name !== name) continue
+  if (otherResources(tree, resource).some((other) => other.name === name)) {
     throw configError(`${name}.${method}() has a rule on another resource that is also named ${name}`)
   }
+}
+
+function otherResources(tree: Tree, resource: ResourceDefinition): ResourceDefinition[] {
+  return listPaths(tree).flatMap(({ path }) =>
+    path.source === 'resource' && path.resource !== resource ? path.resource : []
+  )
 }

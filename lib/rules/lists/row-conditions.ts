@@ -5,7 +5,7 @@ import { listTenantIds, listTenantSources } from '../leaves/tenant-sources.js'
 import { testLeaf } from '../leaves/test.js'
 import { isFieldOf, type Path } from '../paths/path.js'
 import { readPath } from '../paths/read.js'
-import { toText } from '../paths/text.js'
+import { textsOf, toText } from '../paths/text.js'
 import type { ResourceDefinition } from '../rows.js'
 import { type Leaf, type LeafOf, type Tree, tenantOf } from '../tree.js'
 import { reduce, type Wanted } from './reduce.js'
@@ -73,7 +73,7 @@ function listPassing(leaf: Leaf, field: Path, facts: Facts): Set<unknown> | unde
   if (leaf.kind === 'equal') values = leaf.values.map((path) => (path === field ? null : readPath(path, facts)))
   else if (leaf.kind === 'includes' && leaf.value === field) values = readPath(leaf.list, facts)
   else if (tenant !== null) values = listTenantIds(listTenantSources(tenant, facts))
-  return Array.isArray(values) ? new Set(values.map(toText).filter((text) => typeof text === 'string')) : undefined
+  return Array.isArray(values) ? new Set(textsOf(values)) : undefined
 }
 
 /** A test that reads a property which the row lacks is undecided, as a path is. */

@@ -10,7 +10,7 @@ import { listTenantIds, listTenantSources } from '../leaves/tenant-sources.js'
 import { testEqual } from '../leaves/values.js'
 import { type FieldPath, isFieldOf } from '../paths/path.js'
 import { readPath } from '../paths/read.js'
-import { toText } from '../paths/text.js'
+import { textsOf, toText } from '../paths/text.js'
 import type { ResourceDefinition } from '../rows.js'
 import { type Leaf, type LeafOf, listLeaves, type Tenant, type Tree } from '../tree.js'
 import { Column } from './column.js'
@@ -95,10 +95,6 @@ function translateValue(leaf: Leaf, wanted: Wanted, field: FieldPath, column: Co
       )
     }
   }
-}
-
-function textsOf(values: readonly unknown[]): string[] {
-  return values.map(toText).filter((text) => typeof text === 'string')
 }
 
 /** The guard's own test is asked about each of `texts`, and about one stranger who stands for all other values. */

@@ -1,3 +1,4 @@
+import { isExactNumber } from '../../common/numbers.js'
 import { plainSpelling } from '../../common/spellings.js'
 import { readIdentifier } from '../../tokens/index.js'
 import { UNREAD } from '../facts.js'
@@ -9,11 +10,16 @@ export function toText(value: unknown): string | null | typeof UNREAD {
   if (typeof value === 'string') return value
   if (value === undefined || value === null) return null
   // Past 2^53 a number has been rounded, so two different ids could look the same.
-  if (typeof value === 'number') return Math.abs(value) <= Number.MAX_SAFE_INTEGER ? String(value) : UNREAD
+  if (typeof value === 'number') return isExactNumber(value) ? String(value) : UNREAD
   if (typeof value === 'boolean') return String(value)
   const id = readIdentifier(value)
   // A driver may give the text "12" as bytes, and those must not match user 3132.
   return id === null || (value instanceof Uint8Array && LIKE_A_ROW_NUMBER.test(id)) ? UNREAD : id
+}
+
+/** The texts of those values that have one. */
+export function textsOf(values: readonly unknown[]): string[] {
+  return values.map(toText).filter((text) => typeof text === 'string')
 }
 
 /** Whether two values whose texts differ may be one id all the same. `noneOf` must not take them for two. */

@@ -1,23 +1,10 @@
-import { fork } from 'node:child_process'
-import { once } from 'node:events'
 import t from 'tap'
 import { eventually } from '../support/eventually.js'
 import { startPostgres, startRedis } from '../support/services.js'
+import { startWorker, times } from './batches.js'
 
 const REVOKED = 'GATEHOUSE_TOKEN_REVOKED'
 
-/** Gives a function that has the process start all the given calls at once, and gives their results or error codes. */
-async function startWorker(t, url) {
-  const child = fork(new URL('api-keys-worker.js', import.meta.url), [url], { execArgv: [] })
-  t.teardown(() => child.kill('SIGKILL'))
-  await once(child, 'message')
-  return async (calls) => {
-    child.send(calls)
-    return (await once(child, 'message'))[0]
-  }
-}
-
-const times = (count, call) => Array.from({ length: count }, () => call)
 const idsOf = (keys) => keys.map(({ id }) => id).sort()
 const uses = (keys) => keys.map(({ key }) => ['use', key])
 
@@ -25,7 +12,10 @@ for (const [name, startServer] of Object.entries({ Redis: startRedis, PostgreSQL
   await t.test(`API keys in two processes on ${name}`, async (t) => {
     const server = await startServer()
     t.teardown(() => server.close())
-    const [one, two] = await Promise.all([startWorker(t, server.url), startWorker(t, server.url)])
+    const [one, two] = await Promise.all([
+      startWorker(t, 'api-keys-worker.js', server.url),
+      startWorker(t, 'api-keys-worker.js', server.url)
+    ])
     const inBoth = async (calls) => (await Promise.all([one(calls), two(calls)])).flat()
     const list = async (owner) => (await two([['list', owner]]))[0]
 

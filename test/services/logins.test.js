@@ -1,25 +1,11 @@
-import { fork } from 'node:child_process'
-import { once } from 'node:events'
 import { postgresStore, redisStore } from 'fastify-gatehouse'
 import Redis from 'ioredis'
 import pg from 'pg'
 import t from 'tap'
 import { startPostgres, startRedis } from '../support/services.js'
 import { idOf, testList } from '../tokens/logins/list.js'
+import { startWorker, times } from './batches.js'
 import { closeAfter } from './clients.js'
-
-/** Gives a function that has the process start all the given calls at once, and gives their results or error codes. */
-async function startWorker(t, url) {
-  const child = fork(new URL('logins-worker.js', import.meta.url), [url], { execArgv: [] })
-  t.teardown(() => child.kill('SIGKILL'))
-  await once(child, 'message')
-  return async (calls) => {
-    child.send(calls)
-    return (await once(child, 'message'))[0]
-  }
-}
-
-const times = (count, call) => Array.from({ length: count }, () => call)
 
 const SERVERS = {
   Redis: [
@@ -43,7 +29,10 @@ for (const [name, [startServer, connect]] of Object.entries(SERVERS)) {
   await t.test(`the list of logins on ${name}`, async (t) => {
     const server = await startServer()
     t.teardown(() => server.close())
-    const [one, two] = await Promise.all([startWorker(t, server.url), startWorker(t, server.url)])
+    const [one, two] = await Promise.all([
+      startWorker(t, 'logins-worker.js', server.url),
+      startWorker(t, 'logins-worker.js', server.url)
+    ])
     const inBoth = async (calls) => (await Promise.all([one(calls), two(calls)])).flat()
     const listed = async (sub) => (await one([['logins', sub]]))[0].map(({ id }) => id).sort()
 

@@ -35,3 +35,6 @@ export interface AccountTypes {}
 
 /** The app's user. */
 export type User = AccountTypes extends { user: infer Own extends StoredUser } ? Own : BaseUser
+
+/** A way to log in, as `allowLogin` is told it. */
+export type LoginMethod = 'password' | 'passkey' | `openid:${string}`

@@ -1,5 +1,5 @@
 import type { FastifyBaseLogger, FastifyInstance } from 'fastify'
-import type { User } from '../../types/user.js'
+import type { LoginMethod, User } from '../../types/user.js'
 import { type Internals, internalsOf } from '../api.js'
 import { configError } from '../common/errors.js'
 import type { Events } from '../common/events.js'
@@ -27,6 +27,10 @@ export interface AccountsOptions extends PasswordOptions {
   routes?: RouteOptions | undefined
   /** Custom claims for the user's tokens, computed anew at each refresh. */
   claims?(user: User): object | PromiseLike<object>
+  /** Whether the user may log in that way. Only `true` allows. It is asked again at each refresh. */
+  allowLogin?(user: User, method: LoginMethod): boolean | PromiseLike<boolean>
+  /** Awaited in a password reset, before the password changes: unlink the user's identities here. A throw fails the reset. */
+  onReset?(user: User): unknown
   /** What a user logs in with. Default `username`. */
   loginWith?: (typeof LOGIN_NAMES)[number] | undefined
   /** Lets users add a second factor: codes from an authenticator app. */
@@ -37,6 +41,12 @@ export interface AccountsOptions extends PasswordOptions {
   maxPendingPasswords?: number | undefined
   /** What a good login does with a hash that is not Argon2id. Default `upgrade`. */
   legacyHashes?: (typeof LEGACY_POLICIES)[number] | undefined
+}
+
+/** An entry that lets users in without a password. */
+export interface WayIn {
+  /** Removes what a thief may have added. The user's logins have ended, and a throw fails the reset. */
+  onReset?(user: User): Promise<void>
 }
 
 /** What every account operation works with. */
@@ -52,6 +62,10 @@ export interface Context extends Internals, Caller {
   /** Whether every login names its methods in `amr`, with `mfa` among them after a code. */
   readonly namesMethods: boolean
   readonly claims: AccountsOptions['claims']
+  readonly allowLogin: AccountsOptions['allowLogin']
+  readonly onReset: AccountsOptions['onReset']
+  /** The entries that add a way in. They join after the context is made. */
+  readonly waysIn: WayIn[]
   readonly loginWith: (typeof LOGIN_NAMES)[number]
   readonly legacyHashes: (typeof LEGACY_POLICIES)[number]
   readonly log: FastifyBaseLogger
@@ -60,7 +74,8 @@ export interface Context extends Internals, Caller {
 // Not `prefix`, which Fastify would ignore here: it belongs in `routes`.
 const OPTIONS = [
   ...['logLevel', 'logSerializers', 'users', 'mail', 'routes', 'claims', 'loginWith', 'totp', 'throttle'],
-  ...['minPasswordLength', 'refuseCommonPasswords', 'checkPassword', 'legacyHashes', 'maxPendingPasswords']
+  ...['minPasswordLength', 'refuseCommonPasswords', 'checkPassword', 'legacyHashes', 'maxPendingPasswords'],
+  ...['allowLogin', 'onReset']
 ]
 
 export async function createContext(app: FastifyInstance, options: AccountsOptions): Promise<Context> {
@@ -91,6 +106,9 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
     throttle: new Throttle(settings.store, events, options.throttle),
     backgroundMail: new BackgroundMail(),
     claims: readFunction(options.claims, 'claims'),
+    allowLogin: readFunction(options.allowLogin, 'allowLogin'),
+    onReset: readFunction(options.onReset, 'onReset'),
+    waysIn: [],
     legacyHashes: readChoice(options.legacyHashes, 'legacyHashes', LEGACY_POLICIES, 'upgrade'),
     maxPendingPasswords: readInteger(options.maxPendingPasswords, 'maxPendingPasswords', 1, DEFAULT_MAX_PENDING),
     passwords: await readPasswordPolicy(options),

@@ -1,7 +1,7 @@
 import '../index.js'
 import '../../types/fastify-accounts.js'
 
-export type { AccountTypes, User } from '../../types/user.js'
+export type { AccountTypes, LoginMethod, User } from '../../types/user.js'
 export type { Accounts } from './api.js'
 export type { AccountsOptions } from './context.js'
 export type { PasswordOwner } from './credentials/policy.js'

@@ -9,15 +9,17 @@ import { type AccountsOptions, createContext } from './context.js'
 import { ActedUsers } from './impersonation/acted-users.js'
 import { ProofMemory } from './recall/proof-memory.js'
 import { addRoutes } from './routes/routes.js'
-import { readRouteSettings } from './routes/settings.js'
+import { NO_ROUTES, readRouteSettings } from './routes/settings.js'
 import { reviewAccount } from './sessions.js'
 import { assertMayLogIn } from './users/rows.js'
+import { shareContext } from './ways-in/joining.js'
 
 async function register(app: FastifyInstance, options: AccountsOptions): Promise<void> {
   const context = await createContext(app, options)
   const { tokens, claims, users } = context
   tokens.reissuer.useAccounts({
-    review: (token) => reviewAccount(context, token),
+    review: (token, method) => reviewAccount(context, token, method),
+    asksMethod: context.allowLogin !== undefined,
     claimsOf: claims && (async (subject) => claims(await users.bySubject(subject)))
   })
 
@@ -32,8 +34,9 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
 
   if (context.mail !== null) app.addHook('onClose', () => context.backgroundMail.close(app.log))
 
+  const routes = options.routes === undefined ? NO_ROUTES : readRouteSettings(context, options.routes)
+  shareContext(app.accounts, { ...context, routes })
   if (options.routes === undefined) return
-  const routes = readRouteSettings(context, options.routes)
   await app.register(async (scope) => addRoutes(scope, { ...context, routes }), { prefix: routes.prefix })
 }
 

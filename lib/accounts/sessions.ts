@@ -15,6 +15,7 @@ import {
   unixSeconds
 } from '../tokens/index.js'
 import type { Context } from './context.js'
+import { assertAllowed } from './credentials/allowed-methods.js'
 import { type CheckedLogin, checkLogin } from './credentials/login-check.js'
 import type { Proven } from './credentials/proof.js'
 import { loadForLogin } from './credentials/replacement.js'
@@ -58,23 +59,28 @@ export function startLogin(
 export async function firstToken(
   context: Context,
   user: User,
-  { methods, authTime, factorId, isNarrowed }: CheckedLogin,
+  checked: CheckedLogin,
   since: number,
   extra: object = {}
 ): Promise<FirstToken> {
+  const { authTime, factorId, isNarrowed } = checked
   const { claims: computed, ...grants } = await currentGrantsOf(context, user)
   const derived = Object.fromEntries(Object.entries(computed).filter(([name]) => !Object.hasOwn(extra, name)))
-  const claims = { ...amrOf(context, methods), ...derived, ...extra }
+  const claims = { ...amrOf(context, checked), ...derived, ...extra }
   if ('sub' in claims) throw collision('sub', "is set to the user's id")
   const origin = { since, derived: derivedNames(derived), fixed: isNarrowed || undefined, factor: factorId, authTime }
-  return { claims: { ...claims, sub: subjectOf(user) }, grants, origin }
+  return {
+    claims: { ...claims, sub: subjectOf(user) },
+    grants,
+    origin: { ...origin, method: methodOf(context, checked) }
+  }
 }
 
 /** What a login begins with that takes the place of `old`. Only how and when she has proved herself is new. */
 async function strongerToken(
   context: Context,
   old: Credential,
-  { methods, factorId }: CheckedLogin,
+  checked: CheckedLogin,
   since: number
 ): Promise<Omit<FirstToken, 'grants'> & { grants: IssueOptions }> {
   const { settings, reissuer } = context.tokens
@@ -96,24 +102,42 @@ async function strongerToken(
     refreshLifespan: end === null ? undefined : Math.max(Math.floor(end / 1000) - unixSeconds(), 1)
   }
   return {
-    claims: { ...unsigned, ...amrOf(context, methods) },
+    claims: { ...unsigned, ...amrOf(context, checked) },
     grants,
-    origin: { since, derived, fixed, narrowed, factor: factorId }
+    origin: {
+      since,
+      derived,
+      fixed,
+      narrowed,
+      factor: checked.factorId,
+      authTime: checked.authTime,
+      method: methodOf(context, checked)
+    }
   }
 }
 
+/** A login by password has none, like those of the releases that knew no other. */
+function methodOf({ tokens }: Context, { method }: CheckedLogin): string | undefined {
+  return method === 'password' ? undefined : (method ?? tokens.reissuer.appMethod)
+}
+
 /** RFC 8176 */
-function amrOf({ totp, namesMethods }: Context, methods: readonly string[]): { amr?: readonly string[] } {
-  if (methods.length === 0 || (totp === null && !namesMethods)) return {}
-  return { amr: namesMethods && methods.includes('otp') ? [...methods, 'mfa'] : methods }
+function amrOf(
+  { totp, namesMethods }: Context,
+  { method = 'password', methods }: CheckedLogin
+): { amr?: readonly string[] } {
+  if (methods.length === 0 || (totp === null && !namesMethods && method === 'password')) return {}
+  return { amr: namesMethods && methods.includes('otp') ? [...new Set([...methods, 'mfa'])] : methods }
 }
 
 /** Asked on each refresh and renewal. */
 export async function reviewAccount(
   context: Context,
-  token: Token
+  token: Token,
+  method = 'password'
 ): Promise<AccountGrants & { factorId: string | null }> {
   const user = assertMayLogIn(await context.users.bySubject(token.subject))
+  await assertAllowed(context, user, method)
   return { ...(await currentGrantsOf(context, user)), factorId: factorIdOf(user) }
 }
 

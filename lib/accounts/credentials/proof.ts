@@ -6,6 +6,8 @@ import { passwordHashOf } from '../users/rows.js'
 
 /** What someone has shown to be a user. It is passed on to the login, which starts only while it still holds. */
 export interface Proof {
+  /** As the login notes it, and as `allowLogin` is asked. Absent where the app answers for the user. */
+  readonly method?: string | undefined
   /** The values of the `amr` claim (RFC 8176). */
   readonly methods: readonly string[]
   /** When `methods` were shown, in Unix seconds, if that was not just now. */
@@ -20,7 +22,7 @@ export interface Proof {
 }
 
 /** The part of a proof that concerns the second factor. */
-export type FactorProof = Omit<Proof, 'holds' | 'passwordHash'>
+export type FactorProof = Omit<Proof, 'holds' | 'passwordHash' | 'method'>
 
 export interface Proven {
   readonly user: User
@@ -55,5 +57,5 @@ export function passwordProof(
     const row = stored.passwordHash === undefined && findAgain !== undefined ? await findAgain() : stored
     return row !== null && passwordHashOf(row) === passwordHash
   }
-  return { ...factor, methods: ['pwd', ...factor.methods], passwordHash, holds }
+  return { ...factor, method: 'password', methods: ['pwd', ...factor.methods], passwordHash, holds }
 }

@@ -4,15 +4,9 @@ import { configError, GatehouseError } from '../../common/errors.js'
 import { readFields, readList, readText } from '../../common/options.js'
 import { readRequest } from '../../common/request.js'
 import { firstAuthentication, noteToken } from '../../guard/index.js'
-import {
-  type Credential,
-  type Impersonation,
-  loginEndOf,
-  missingToken,
-  signImpersonation,
-  takeIssueTime
-} from '../../tokens/index.js'
+import { type Impersonation, missingToken, signImpersonation, takeIssueTime } from '../../tokens/index.js'
 import { type Context, forRequest } from '../context.js'
+import { isOwnFullLogin } from '../credentials/recent-login.js'
 import { firstToken } from '../sessions.js'
 import { assertMayLogIn, rolesOf, scopesOf, subjectOf } from '../users/rows.js'
 import { forbid } from './refusals.js'
@@ -78,12 +72,6 @@ function readOptions({ tokens }: Context, given: unknown): { lifespan: number; a
   const lifespan = readLifespan(options.lifespan, 'lifespan', Math.min(tokens.settings.lifespan(), LONGEST_SECONDS))
   if (lifespan > LONGEST_SECONDS) throw configError('The lifespan of impersonate() must be an hour at most')
   return { lifespan, allowRoles: readList(options.allowRoles ?? [], 'allowRoles', readText) }
-}
-
-/** A pair's access token or one from `tokenFor`, with all that its account has. */
-function isOwnFullLogin({ tokens }: Context, actor: Credential): boolean {
-  const hasActor = (actor.claims.act ?? null) !== null
-  return loginEndOf(actor) !== null && !hasActor && !tokens.reissuer.limitsTenants(actor)
 }
 
 /** The app's copy of a user can take grants away, and never add one. */

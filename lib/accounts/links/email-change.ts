@@ -5,10 +5,8 @@ import type { Context } from '../context.js'
 import { type Evidence, reauthenticate } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { readNewAddress } from '../mail/address.js'
-import { deliver } from '../mail/delivery.js'
 import { addressOf, closeMailbox, mailboxOf } from '../mail/mailbox.js'
-import { discreetly, letterFor, mailOf, sendLink } from '../mail/send.js'
-import { render, toOneLine } from '../mail/templates.js'
+import { discreetly, letterFor, mailOf, sendLink, sendNotice } from '../mail/send.js'
 import { checkSecondFactor } from '../totp/check.js'
 import { spendOn } from '../totp/one-time-code.js'
 import { readArgument } from '../users/arguments.js'
@@ -62,9 +60,10 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
       withAddressLock(store, email, () => storeAddress(context, verified, subject, email))
     )
     events.emit('email.changed', subject)
-    // However many mails wait: a flood must not silence it.
+    // Outside the throttle, and however many mails wait: neither an intruder nor a flood must silence it.
     if (former !== null) {
-      const tell = (): Promise<void> => tellFormerAddress(context, changed, former, email)
+      const tell = (): Promise<void> =>
+        sendNotice(context, mailOf(context).emailChanged, former, { user: changed, newEmail: email })
       context.backgroundMail.add(events, tell, log, 'a notice to a former address')
     }
     // The old links fail already, since the address is another.
@@ -105,13 +104,4 @@ async function writeAddress(context: Context, stored: User, email: string): Prom
   const changed = await context.users.reload(stored, { email })
   if (addressOf(changed) === email) return changed
   throw configError('users.update must store the field email, and users.identify must give it back')
-}
-
-/** Outside the throttle: an intruder must not be able to silence it by using up the address's mails. */
-async function tellFormerAddress(context: Context, user: User, to: string, newEmail: string): Promise<void> {
-  const mail = mailOf(context)
-  const { from, subject, template } = mail.emailChanged
-  const parts = await render(template, { user, subject, newEmail })
-  const delivery = await deliver(mail, { from: toOneLine(from), to, ...parts })
-  if (delivery.status !== 'sent') throw delivery.error
 }

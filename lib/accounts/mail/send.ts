@@ -15,10 +15,11 @@ import {
   type MailOverrides,
   type MailSettings,
   overrideLetter,
-  URL_OPTIONS
+  URL_OPTIONS,
+  type Wording
 } from './settings.js'
 import { ACTION } from './stock.js'
-import { render, toOneLine } from './templates.js'
+import { type PlainData, render, toOneLine } from './templates.js'
 
 /** The options of `sendTokenEmail`. */
 export type TokenEmailOptions = MailOverrides & {
@@ -122,6 +123,18 @@ export async function sendLink(context: Context, user: User, mail: LinkMail): Pr
   if (delivery.status !== 'sent') throw delivery.error
   const sent = { to, subject: message.subject, url, token, result: delivery.result }
   return Object.defineProperty(sent, 'toJSON', { value: () => ({ subject: sent.subject }) })
+}
+
+/** A mail without a link. It is not throttled. */
+export async function sendNotice<Data extends { user: User }>(
+  context: Context,
+  { from, subject, template }: Wording<Data & PlainData>,
+  to: string,
+  data: Data
+): Promise<void> {
+  const parts = await render(template, { ...data, subject })
+  const delivery = await deliver(mailOf(context), { from: toOneLine(from), to, ...parts })
+  if (delivery.status !== 'sent') throw delivery.error
 }
 
 function linkTo(page: string, token: string): string {

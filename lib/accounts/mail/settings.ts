@@ -1,8 +1,16 @@
 import { type Duration, readLifespan, readTimeoutMs } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
 import { type Fields, readFields, readFunction, readText, readUrl } from '../../common/options.js'
-import { CHANGE_EMAIL, CONFIRM, EMAIL_CHANGED, EXISTING, RESET } from './stock.js'
-import type { NoticeData, Parts, Template, TemplateData } from './templates.js'
+import {
+  CHANGE_EMAIL,
+  CONFIRM,
+  EMAIL_CHANGED,
+  EXISTING,
+  EXISTING_WITHOUT_PASSWORD,
+  METHOD_ADDED,
+  RESET
+} from './stock.js'
+import type { AdditionData, NoticeData, Parts, PlainData, Template, TemplateData } from './templates.js'
 
 /** What the transport is given. */
 export interface Message extends Parts {
@@ -42,11 +50,17 @@ export interface MailOptions {
   /** The mail that confirms a new address. Its link lasts 1 hour by default. */
   changeEmail?: Omit<MailOverrides, 'url'> | undefined
   /** The mail that tells the former address of the change. */
-  emailChanged?: (Pick<MailOverrides, 'from' | 'subject'> & { template?: Template<NoticeData> | undefined }) | undefined
+  emailChanged?: NoticeOverrides<NoticeData> | undefined
+  /** The mail that tells a user of a new passkey or identity. */
+  methodAdded?: NoticeOverrides<AdditionData> | undefined
+  /** In place of `existing`, for a user whom `allowLogin` denies a password. It has no link. */
+  existingWithoutPassword?: NoticeOverrides<PlainData> | undefined
 }
 
+type NoticeOverrides<Data> = Pick<MailOverrides, 'from' | 'subject'> & { template?: Template<Data> | undefined }
+
 /** What every kind of mail has. */
-interface Wording<Data> {
+export interface Wording<Data> {
   readonly from: string
   readonly subject: string
   readonly template: Template<Data>
@@ -69,6 +83,8 @@ export type LetterKind = keyof typeof URL_OPTIONS
 
 export interface MailSettings extends Record<LetterKind, Letter> {
   readonly emailChanged: Wording<NoticeData>
+  readonly methodAdded: Wording<AdditionData>
+  readonly existingWithoutPassword: Wording<PlainData>
   readonly timeoutMs: number
   readonly transport: MailOptions['transport']
   readonly from: string
@@ -78,7 +94,7 @@ export const LETTER_OPTIONS = ['from', 'subject', 'template', 'lifespan']
 
 const OPTIONS = [
   ...['transport', 'from', 'timeout', 'confirmUrl', 'resetUrl', 'changeEmailUrl'],
-  ...['confirm', 'reset', 'existing', 'changeEmail', 'emailChanged']
+  ...['confirm', 'reset', 'existing', 'changeEmail', 'emailChanged', 'methodAdded', 'existingWithoutPassword']
 ]
 
 export function readMailSettings(given: MailOptions): MailSettings {
@@ -92,7 +108,10 @@ export function readMailSettings(given: MailOptions): MailSettings {
     return overrideLetter({ ...stock, from, url }, overrides, `mail.${kind}.`)
   }
   const reset = read('reset', RESET)
-  const notice = readFields(options.emailChanged, 'mail.emailChanged', ['from', 'subject', 'template'])
+  const readNotice = <Data>(kind: string, stock: Omit<Wording<Data>, 'from'>): Wording<Data> => {
+    const overrides = readFields(options[kind], `mail.${kind}`, ['from', 'subject', 'template'])
+    return overrideWording({ ...stock, from }, overrides, `mail.${kind}.`)
+  }
   return {
     transport: given.transport,
     from,
@@ -100,7 +119,9 @@ export function readMailSettings(given: MailOptions): MailSettings {
     reset,
     existing: read('existing', { ...EXISTING, lifespan: reset.lifespan }),
     changeEmail: read('changeEmail', CHANGE_EMAIL),
-    emailChanged: overrideWording({ ...EMAIL_CHANGED, from }, notice, 'mail.emailChanged.'),
+    emailChanged: readNotice('emailChanged', EMAIL_CHANGED),
+    methodAdded: readNotice('methodAdded', METHOD_ADDED),
+    existingWithoutPassword: readNotice('existingWithoutPassword', EXISTING_WITHOUT_PASSWORD),
     timeoutMs: readTimeoutMs(options.timeout, 'mail.timeout', 20)
   }
 }

@@ -1,5 +1,5 @@
 import type { User } from '../../../types/user.js'
-import { type NoticeData, type Template, toOneLine } from './templates.js'
+import { type AdditionData, type NoticeData, type PlainData, type Template, toOneLine } from './templates.js'
 
 function greet({ username }: User): string {
   return username ? `Hello ${toOneLine(String(username))},` : 'Hello,'
@@ -78,4 +78,20 @@ export const EMAIL_CHANGED = {
   template: ({ user, newEmail }: NoticeData): string =>
     `${greet(user)}\n\nThe address of your account is now ${newEmail}, and its mail will go there.\n\n` +
     'If that was not you, someone else knows your password. Please contact us at once.\n'
+}
+
+export const METHOD_ADDED = {
+  subject: 'A new way to log in was added to your account',
+  template: ({ user, method }: AdditionData): string =>
+    `${greet(user)}\n\nYour account can now be opened with ` +
+    `${method === 'passkey' ? 'a new passkey' : `an account at ${toOneLine(method.slice('openid:'.length))}`}.\n\n` +
+    'If that was not you, someone else has been in your account. Please reset your password, or contact us at once.\n'
+}
+
+export const EXISTING_WITHOUT_PASSWORD = {
+  subject: EXISTING.subject,
+  template: ({ user }: PlainData): string =>
+    `${greet(user)}\n\nSomeone tried to sign up with this address, which already has an account. ` +
+    'It does not use a password, so please log in the way you usually do.\n\n' +
+    'If that was not you, ignore this mail: nothing has changed.\n'
 }

@@ -1,4 +1,4 @@
-import type { User } from '../../../types/user.js'
+import type { LoginMethod, User } from '../../../types/user.js'
 import { readFields, readText } from '../../common/options.js'
 
 /** What a template has to work with. */
@@ -14,9 +14,17 @@ export interface TemplateData {
   html(strings: TemplateStringsArray, ...values: unknown[]): string
 }
 
-/** What the template of the mail to a user's former address has to work with. It has no link. */
-export interface NoticeData extends Pick<TemplateData, 'user' | 'subject' | 'html'> {
+/** What the template of a mail without a link has to work with. */
+export type PlainData = Pick<TemplateData, 'user' | 'subject' | 'html'>
+
+/** For the mail to a user's former address. */
+export interface NoticeData extends PlainData {
   newEmail: string
+}
+
+/** For the mail about a new passkey or identity. */
+export interface AdditionData extends PlainData {
+  method: LoginMethod
 }
 
 const PARTS = ['subject', 'text', 'html']

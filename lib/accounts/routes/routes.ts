@@ -1,11 +1,11 @@
 import type { FastifyInstance } from 'fastify'
 import { configError } from '../../common/errors.js'
-import { type CookieSettings, checkCrossSite } from '../../guard/index.js'
-import { acceptAnyBody } from './bodies.js'
+import type { CookieSettings } from '../../guard/index.js'
 import { addEmailChangeRoutes } from './email-change.js'
 import { addLoginListRoutes } from './logins.js'
 import { addRecoveryRoutes } from './recovery.js'
 import type { RouteContext } from './replies.js'
+import { describeOperations } from './schemas.js'
 import { serveIn } from './serve.js'
 import { addSessionRoutes } from './session.js'
 import { addSignUpRoutes } from './sign-up.js'
@@ -16,14 +16,7 @@ import { addUserRoutes } from './user.js'
 /** Fills a scope of their own with the ready-made routes. */
 export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
   if (context.routes.cookies) assertRefreshCookieArrives(context.settings.cookie, scope.prefix)
-  acceptAnyBody(scope)
-  scope.addHook('onRequest', async (request, reply) => {
-    // RFC 6749 section 5.1 asks for both.
-    reply.headers({ 'cache-control': 'no-store', pragma: 'no-cache' })
-    // Also where no cookie is read: another site must not log the browser in to an account of its own choosing.
-    if (context.routes.cookies) checkCrossSite(request, context.settings.trustedOrigins)
-  })
-  const serve = serveIn(scope, context)
+  const serve = serveIn(scope, context, describeOperations(context))
   addSignUpRoutes(serve, context)
   addSessionRoutes(serve, context)
   addUserRoutes(serve, context)

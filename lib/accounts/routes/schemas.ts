@@ -12,7 +12,7 @@ const mailedToken = s.string({ ...required, trim: true, description: 'The token 
 const address = { ...required, examples: ['name@example.com'] }
 const newEmail = s.string({ ...address, callback: readNewAddress })
 const newName = s.string({ ...required, maxLength: LONGEST_NAME, callback: readNewName })
-const code = s.anyOf([s.string(), s.int()], {
+export const code = s.anyOf([s.string(), s.int()], {
   description: 'Six digits from the authenticator app, or a recovery code'
 })
 
@@ -40,7 +40,7 @@ const pair = {
 }
 const time = s.string({ ...required, examples: ['2030-01-31T12:00:00.000Z'] })
 
-const answers = {
+export const answers = {
   tokens: s.partial(s.object(pair, { description: 'The tokens. With cookies they are set there, and left out here' })),
   enrolment: s.object(
     { secret: s.string(required), uri: s.string(required) },
@@ -76,20 +76,30 @@ const answers = {
 
 const accepted = s.object({ message: s.string(required) }, { description: 'The same answer for every address' })
 const ACCEPTED = { status: 202, schema: accepted }
-const DONE = { status: 204, schema: { type: 'null', description: 'Done' } }
-const ok = (schema: object): Answer => ({ status: 200, schema })
+export const DONE = { status: 204, schema: { type: 'null', description: 'Done' } }
+export const REDIRECT = { status: 303, schema: { type: 'null', description: 'A redirect' } }
+export const ok = (schema: object): Answer => ({ status: 200, schema })
 
 interface Answer {
   readonly status: number
   readonly schema: object
 }
 
+export interface Operation {
+  readonly needsLogin: boolean
+  readonly summary: string
+  readonly body: object | undefined
+  readonly querystring?: object
+  readonly answer: Answer
+}
+
 /** An operation that needs no token, also under `defaultGuard`. */
-function forAnyone<Body extends object | undefined>(summary: string, body: Body, answer: Answer) {
+export function forAnyone<Body extends object | undefined>(summary: string, body: Body, answer: Answer) {
   return { needsLogin: false, summary, body, answer }
 }
 
-const guarded: typeof forAnyone = (...parts) => ({ ...forAnyone(...parts), needsLogin: true })
+/** An operation that needs a token, and refuses an impersonation. */
+export const guarded: typeof forAnyone = (...parts) => ({ ...forAnyone(...parts), needsLogin: true })
 
 export type Operations = ReturnType<typeof describeOperations>
 

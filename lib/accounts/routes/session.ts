@@ -1,3 +1,4 @@
+import type { FastifyRequest } from 'fastify'
 import { clearCookies, isTokenRefusal, noteToken } from '../../guard/index.js'
 import { SchemaError } from '../../schema/schema-error.js'
 import {
@@ -16,20 +17,18 @@ import { chooseToken, everyToken, findImpersonations, findTokens, isRefreshToken
 import { answerLogin, assertDeliverable, deliverTokens, type RouteContext } from './replies.js'
 import type { Serve } from './serve.js'
 
-export function addSessionRoutes(serve: Serve, { tokens, settings, routes, loginWith }: RouteContext): void {
-  const usesCookies = routes.cookies || settings.lookup.from.includes('cookie')
-  const cookiesToEnd = usesCookies ? [settings.cookie.refreshName, settings.cookie.name] : []
+export function addSessionRoutes(serve: Serve, shared: RouteContext): void {
+  const { tokens, settings, routes, loginWith } = shared
+  const cookiesToEnd = loginCookiesOf(shared)
   // Never from a cookie unless the answer goes into one: a script on the page could read the new tokens.
   const cookiesToTrade = routes.cookies ? cookiesToEnd : []
 
   serve('POST /login', async ({ context, request, reply, body }) => {
     const { username, email, password, code } = body
     const name = loginWith === 'username' ? username : chooseName(context, username, email)
-    const replaced = routes.endReplacedLogin ? everyToken(findTokens(context, request, {}, cookiesToEnd)) : []
-    // An opaque token is no login of ours, and its provider's outage must not stop this one.
-    const own = replaced.filter((raw) => !isOpaqueToken(tokens.credentialKinds, raw))
+    const endReplaced = findReplacedLogins(context, request)
     const proven = await authenticate(context, name, password, { ip: request.ip, code })
-    return answerLogin(context, reply, proven, () => endLogins(context, own))
+    return answerLogin(context, reply, proven, endReplaced)
   })
 
   serve('POST /refresh', async ({ context, request, reply, body }) => {
@@ -53,12 +52,26 @@ export function addSessionRoutes(serve: Serve, { tokens, settings, routes, login
     // After an outage the cookies stay, as their login does, so that the user can try again.
     const refusals = await endLogins(context, found)
     if (impersonations.length === 0) {
-      if (usesCookies) clearCookies(settings.cookie, reply)
+      if (cookiesToEnd.length > 0) clearCookies(settings.cookie, reply)
     } else if (given.inCookies.flat().some((raw) => impersonations.includes(raw))) {
       clearCookies(settings.cookie, reply, [settings.cookie.name])
     }
     if (refusals.length === found.length) throw refusals[0]
   })
+}
+
+function loginCookiesOf({ routes, settings }: RouteContext): string[] {
+  const usesCookies = routes.cookies || settings.lookup.from.includes('cookie')
+  return usesCookies ? [settings.cookie.refreshName, settings.cookie.name] : []
+}
+
+/** Gives what ends the logins that came with a request for a new one, under `endReplacedLogin`. */
+export function findReplacedLogins(context: RouteContext, request: FastifyRequest): () => Promise<unknown> {
+  const { routes, tokens } = context
+  const replaced = routes.endReplacedLogin ? everyToken(findTokens(context, request, {}, loginCookiesOf(context))) : []
+  // An opaque token is no login of ours, and its provider's outage must not stop this one.
+  const own = replaced.filter((raw) => !isOpaqueToken(tokens.credentialKinds, raw))
+  return () => endLogins(context, own)
 }
 
 /** A form may send both fields, with one of them empty. */

@@ -23,6 +23,17 @@ export interface RouteOptions {
 
 export type RouteSettings = { readonly [Name in keyof RouteOptions]-?: NonNullable<RouteOptions[Name]> }
 
+/** How the other entries answer in an app without the `routes` option. */
+export const NO_ROUTES: RouteSettings = {
+  prefix: '',
+  cookies: false,
+  register: false,
+  confirmWithPassword: false,
+  logins: false,
+  stepUp: false,
+  endReplacedLogin: false
+}
+
 const OPTIONS = ['prefix', 'cookies', 'register', 'confirmWithPassword', 'logins', 'stepUp', 'endReplacedLogin']
 
 export function readRouteSettings(

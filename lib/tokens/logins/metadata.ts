@@ -28,6 +28,8 @@ export interface LoginMetadata {
   readonly narrowed?: true
   /** The id of the second factor that the login passed. Its `otp` in `amr` lasts while the user has that factor. */
   readonly factor?: string
+  /** How the login began: `passkey`, `openid:<name>`, or `app` if on the app's word alone. Without it, by password. */
+  readonly method?: string
   /** In a mailed token: a digest of the address that the account had when it was sent. */
   readonly mailbox?: string
   /** In a mailed token that changes the account's address: the new one. */
@@ -43,7 +45,9 @@ export interface ActorLogin {
 }
 
 /** What whoever starts a login notes in it. */
-export type LoginOrigin = Partial<Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'narrowed' | 'factor'>> & {
+export type LoginOrigin = Partial<
+  Pick<LoginMetadata, 'since' | 'derived' | 'fixed' | 'narrowed' | 'factor' | 'method'>
+> & {
   /** For `auth_time`, where the login takes over from an earlier one. */
   readonly authTime?: number | undefined
 }

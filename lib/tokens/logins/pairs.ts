@@ -53,6 +53,7 @@ export async function issuePair(
   const subject = unsigned.sub as string
   const origin = knownOrigin ?? {
     fixed: true,
+    method: service.reissuer.appMethod,
     // Before the wait, so that a `revokeAll` during it ends this login.
     since: takeIssueTime(),
     derived: await service.reissuer.findDerived(subject, claims as object)
@@ -64,6 +65,7 @@ export async function issuePair(
     fixed: origin.fixed,
     narrowed: origin.narrowed,
     factor: origin.factor,
+    method: origin.method,
     login: randomUUID(),
     until: now + readLifespan(options.refreshLifespan, 'refreshLifespan', settings.refreshLifespan),
     lifespan: options.lifespan === undefined ? undefined : readLifespan(options.lifespan, 'lifespan')
@@ -124,7 +126,7 @@ export async function refreshPair(
 
 function signPair(service: TokenService, unsigned: Payload, metadata: PairMetadata, generation: number): TokenPair {
   const { settings, signer, reissuer } = service
-  const { since, login, until, derived, narrowed } = metadata
+  const { since, login, until, derived, narrowed, method } = metadata
   const full = reissuer.isFullLogin({ unsigned, metadata }) || undefined
   const iat = unixSeconds()
   const exp = Math.min(iat + fitLifespan(settings, metadata.lifespan ?? settings.lifespan()), until)
@@ -133,7 +135,7 @@ function signPair(service: TokenService, unsigned: Payload, metadata: PairMetada
       type: 'access',
       iat,
       exp,
-      gh: { since, login, until, derived, full, narrowed }
+      gh: { since, login, until, derived, full, narrowed, method }
     }),
     refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),
     token_type: 'Bearer',

@@ -13,7 +13,9 @@ import type { LoginMetadata } from './metadata.js'
 /** What the accounts plugin knows of the subject of a token. */
 interface AccountSource {
   /** Gives a token's current scopes, roles, claims and second factor from its subject's account, or throws. */
-  review(token: Token): Promise<AccountGrants & { readonly factorId: string | null }>
+  review(token: Token, method: string | undefined): Promise<AccountGrants & { readonly factorId: string | null }>
+  /** Whether `review` looks at how a login began. */
+  readonly asksMethod: boolean
   /** Only where the app computes claims from its users. */
   readonly claimsOf: ((subject: string) => Promise<object>) | undefined
 }
@@ -45,6 +47,11 @@ export class Reissuer {
     this.#accounts = accounts
   }
 
+  /** The `method` of a login that the app starts on its own word, where it could be taken for one by password. */
+  get appMethod(): 'app' | undefined {
+    return this.#accounts?.asksMethod ? 'app' : undefined
+  }
+
   /** The same claims again. */
   unchanged(credential: Credential): NextClaims {
     return { unsigned: inheritClaims(credential.token), metadata: metadataOf(credential) }
@@ -70,7 +77,7 @@ export class Reissuer {
   async reviewed(verified: Credential): Promise<NextClaims> {
     let next = this.unchanged(verified)
     if (this.#accounts !== undefined) {
-      const { factorId, ...account } = await this.#accounts.review(verified.token)
+      const { factorId, ...account } = await this.#accounts.review(verified.token, next.metadata.method)
       if (next.metadata.factor !== undefined && next.metadata.factor !== factorId) next = withoutFactor(next)
       next = this.#followsAccount(next, verified) ? this.#follow(next, account) : this.#narrow(next, account, verified)
     }

@@ -1,0 +1,30 @@
+import type { LoginMethod, User } from '../../../types/user.js'
+import { askInTime } from '../../common/deadline.js'
+import { GatehouseError } from '../../common/errors.js'
+import type { Context } from '../context.js'
+import { subjectOf } from '../users/rows.js'
+
+/** Asks `allowLogin`, with a row from `identify`. It is not asked about a login that the app itself answers for. */
+export async function isAllowed({ allowLogin, tokens }: Context, user: User, method: string): Promise<boolean> {
+  if (allowLogin === undefined || method === 'app') return true
+  const ask = async (): Promise<unknown> => allowLogin(user, method as LoginMethod)
+  return (await askInTime('allowLogin', tokens.settings.timeoutMs, ask)) === true
+}
+
+/** Only for someone who has shown to be the user, since the 403 says why. */
+export async function assertAllowed(context: Context, user: User, method: string): Promise<void> {
+  if (await isAllowed(context, user, method)) return
+  const code = 'GATEHOUSE_USER_INVALID'
+  context.events.emit('credentials.refused', subjectOf(user), { code })
+  throw new GatehouseError(
+    code,
+    `The account may not use ${method.startsWith('openid:') ? 'this provider' : `a ${method}`}`
+  )
+}
+
+/** For a row that was found by name or address, and may lack what `allowLogin` reads. */
+export async function mayUsePassword(context: Context, found: User): Promise<boolean> {
+  if (context.allowLogin === undefined) return true
+  const user = await context.users.byId(subjectOf(found))
+  return user !== null && isAllowed(context, user, 'password')
+}

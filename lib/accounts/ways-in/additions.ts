@@ -1,0 +1,54 @@
+import type { LoginMethod, User } from '../../../types/user.js'
+import { entryKey } from '../../stores/entries.js'
+import { type Credential, isEnded, LOCAL_NAMESPACE, revokedToken } from '../../tokens/index.js'
+import type { Context } from '../context.js'
+import { assertAllowed } from '../credentials/allowed-methods.js'
+import { addressOf } from '../mail/mailbox.js'
+import { sendNotice } from '../mail/send.js'
+import { withUserLock } from '../users/lock.js'
+import { assertMayLogIn } from '../users/rows.js'
+
+/** Names a login without holding a token of it. It is plain JSON, so it can wait in the store. */
+export interface LoginReference {
+  readonly subject: string
+  readonly family: string
+  readonly since: number | null
+}
+
+export function referTo({ subject, familyId, since }: Credential): LoginReference {
+  return { subject: subject as string, family: familyId, since }
+}
+
+/** Whether no logout, reset or `revokeAll` has ended it. */
+export async function isStanding({ store }: Context, { subject, family, since }: LoginReference): Promise<boolean> {
+  const keys = [entryKey('revoked', LOCAL_NAMESPACE, family), entryKey('cutoff', LOCAL_NAMESPACE, subject)]
+  const [revoked = null, cutoff = null] = await store.get(keys)
+  return !isEnded(since, revoked, cutoff)
+}
+
+/**
+ * Runs `add` while `login` stands and the user may use `method`, and mails her if it gives true. It takes turns with a
+ * reset in any process, which therefore either ends the login first or finds what was added.
+ */
+export async function addWayIn(
+  context: Context,
+  login: LoginReference,
+  method: LoginMethod,
+  add: (user: User) => Promise<boolean>
+): Promise<boolean> {
+  const { store, users, mail, backgroundMail, events, log } = context
+  backgroundMail.assertRoom()
+  return withUserLock(store, login.subject, async () => {
+    const user = assertMayLogIn(await users.bySubject(login.subject))
+    await assertAllowed(context, user, method)
+    if (!(await isStanding(context, login))) throw revokedToken()
+    if (!(await add(user))) return false
+    const to = addressOf(user)
+    // Outside the throttle: an intruder must not be able to silence it by using up the address's mails.
+    if (mail !== null && to !== null) {
+      const tell = (): Promise<void> => sendNotice(context, mail.methodAdded, to, { user, method })
+      backgroundMail.add(events, tell, log, 'a notice of a new way to log in')
+    }
+    return true
+  })
+}

@@ -1,0 +1,20 @@
+// All that openid/ and passkeys/ may use of accounts/. It is no public entry.
+//
+//   const context = joinAccounts(app, 'passkeys', { onReset })
+//   const operations = { 'POST /passkeys/login': forAnyone('Log in', body, ok(answers.tokens)) }
+//   await app.register(async (scope) => {
+//     const serve = serveIn(scope, context, operations)
+//     serve('POST /passkeys/login', ({ context, reply, body }) => answerSignIn(context, reply, { ... }))
+//   }, { prefix })
+
+export { takeIssueTime } from '../../tokens/index.js'
+export { assertAllowed, isAllowed } from '../credentials/allowed-methods.js'
+export { requireRecentLogin } from '../credentials/recent-login.js'
+export { toAddress } from '../mail/address.js'
+export type { RouteContext } from '../routes/replies.js'
+export { answers, code, DONE, forAnyone, guarded, ok, REDIRECT } from '../routes/schemas.js'
+export { type Serve, serveIn } from '../routes/serve.js'
+export { subjectOf } from '../users/rows.js'
+export { addWayIn, isStanding, type LoginReference, referTo } from './additions.js'
+export { joinAccounts, loadPeer } from './joining.js'
+export { answerSignIn, checkSignIn, type SignIn, setSignInCookies } from './sign-in.js'

@@ -38,6 +38,8 @@ interface Change {
   review(stored: User): MaybePromise<UserChanges>
   /** The mailed link that allows it. It is used up last: a store that has gone down could not make it work again. */
   readonly link?: Credential
+  /** Runs once the logins have ended. If it throws, the credentials and the link stay. */
+  beforeWrite?(stored: User): Promise<void>
   /** A login that goes on. */
   readonly kept?: Credential | null
 }
@@ -67,6 +69,7 @@ export function replaceCredentials(context: Context, subject: string, change: Ch
       note = { ...note, cutoff: Math.max(cutoff, before ?? 0) }
       await REPLACEMENT.write(store, subject, note)
       await cutOff(cutoff)
+      await change.beforeWrite?.(stored)
       await (link === undefined ? write() : useOnce(tokens, link, write))
       announce(context, subject, changes)
     } catch (error) {

@@ -32,7 +32,7 @@ const SURELY_MILLISECONDS = 1e11
 
 /** Signs a single access token. */
 export function signAccessToken(
-  { settings, signer, events }: TokenService,
+  { settings, signer, events, reissuer }: TokenService,
   claims: unknown,
   given: SignOptions | undefined,
   origin?: LoginOrigin
@@ -56,7 +56,7 @@ export function signAccessToken(
   }
   const gh: LoginMetadata = {
     since: takeIssueTime(),
-    ...(origin ?? (renewableUntil === undefined ? {} : { fixed: true })),
+    ...(origin ?? (renewableUntil === undefined ? {} : { fixed: true, method: reissuer.appMethod })),
     ...(exp === undefined ? { forever: true } : {})
   }
   const algorithm = options.algorithm === undefined ? undefined : readChoice(options.algorithm, 'algorithm', ALGORITHMS)

@@ -23,6 +23,7 @@ interface DetailsByType {
   'totp.added': NoDetails
   'totp.removed': NoDetails
   'recovery_code.used': NoDetails
+  'identity.linked': { provider: string; issuer: string }
   'api_key.created': { keyId: string }
   'api_key.revoked': { keyId: string }
   'impersonation.started': { actor: string }

@@ -3,6 +3,7 @@ import { createRequire } from 'node:module'
 import * as main from 'fastify-gatehouse'
 import * as accounts from 'fastify-gatehouse/accounts'
 import * as filters from 'fastify-gatehouse/filters'
+import * as openid from 'fastify-gatehouse/openid'
 import t from 'tap'
 
 t.test('the public names', async (t) => {
@@ -12,6 +13,7 @@ t.test('the public names', async (t) => {
     'default gatehouse schemas evaluate s ajvKeywords GatehouseError SchemaError memoryStore redisStore postgresStore optionsFromEnv formatRoutes'
   t.same(Object.keys(main), `${rules} ${rest}`.split(' ').sort())
   t.same(Object.keys(accounts), ['accounts', 'default', 'hashPassword', 'needsRehash', 'verifyPassword'])
+  t.same(Object.keys(openid), ['default', 'openid'])
   t.same(Object.keys(filters), ['matches', 'toDrizzle', 'toKysely', 'toMongo', 'toPrisma', 'toSql'])
 })
 

@@ -23,11 +23,14 @@ import { type ApiContext, type LoginOptions, login, type TokenForOptions, tokenF
 import { type Registration, register } from './registration.js'
 import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/enrolment.js'
 
-/** The options of `startTotp` and `removeTotp`. */
+/** The options of `startTotp`, `removeTotp` and `startEmailChange`. */
 export interface TotpChangeOptions extends CodeOptions {
   /** `request.token`: the login that asks. */
   token?: Token | null | undefined
 }
+
+/** A user without a password gives none. A recent login then stands in: that of `forRequest`, or the option `token`. */
+type CurrentPassword = string | null | undefined
 
 /** `app.accounts` */
 export interface Accounts {
@@ -80,7 +83,12 @@ export interface Accounts {
   /** Uses the mailed token up, sets the password, and ends the user's logins. */
   resetPassword(token: string, password: string): Promise<User>
   /** Sets the password if `current` is right, and ends the user's logins. */
-  changePassword(user: User, current: string, next: string): Promise<User>
+  changePassword(
+    user: User,
+    current: CurrentPassword,
+    next: string,
+    options?: Pick<TotpChangeOptions, 'token'>
+  ): Promise<User>
   /** Sets the password without asking for the old one, and ends the user's logins and links. */
   setPassword(user: User, password: string): Promise<User>
   /** Mails a single-use link for a purpose of your own, such as an invitation. */
@@ -101,15 +109,15 @@ export interface Accounts {
   /** Uses up a token from `sendTokenEmail`, and gives its user. */
   redeemToken(token: string, purpose: string): Promise<User>
   /** Mails a link to a new address, if `password` is right. It resolves alike whether or not the address is taken. */
-  startEmailChange(user: User, password: string, email: string, options?: CodeOptions): Promise<void>
+  startEmailChange(user: User, password: CurrentPassword, email: string, options?: TotpChangeOptions): Promise<void>
   /** Uses the mailed token up, stores the new address, and tells the old one. */
   confirmEmailChange(token: string): Promise<User>
   /** Gives the secret of a new second factor, if `password` is right. Nothing changes until `confirmTotp`. */
-  startTotp(user: User, password: string, options?: TotpChangeOptions): Promise<TotpEnrolment>
+  startTotp(user: User, password: CurrentPassword, options?: TotpChangeOptions): Promise<TotpEnrolment>
   /** Switches the new factor on if `code` is one of its own, and ends the user's logins. */
   confirmTotp(user: User, code: string | number): Promise<{ user: User; recoveryCodes: string[] }>
   /** Removes the second factor, if `password` and the code are right. It ends the user's logins, but for that of `token`. */
-  removeTotp(user: User, password: string, options?: TotpChangeOptions): Promise<User>
+  removeTotp(user: User, password: CurrentPassword, options?: TotpChangeOptions): Promise<User>
 }
 
 export function createApi(context: ApiContext, clientIp?: string): Accounts {
@@ -157,8 +165,9 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     sendResetEmail: (email, overrides) => sendResetEmail(context, email, overrides),
     checkResetToken: async (token) => proofs.recordLink(await checkResetToken(context, token)),
     resetPassword: async (token, password) => proofs.recordLink(await resetPassword(context, token, password)),
-    changePassword: lasting(async (given, current, next) => {
-      const { user, proof } = await changePassword(context, given, { password: current }, next)
+    changePassword: lasting(async (given, current, next, options) => {
+      const { token } = readFields(options, 'The options of changePassword()', ['token'])
+      const { user, proof } = await changePassword(context, given, { password: current, token }, next)
       return proofs.recordChange(given, user, proof)
     }),
     setPassword: lasting(async (given, password) =>
@@ -173,8 +182,8 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
       })
     },
     startEmailChange: lasting(async (user, password, email, options) => {
-      const { code } = readFields(options, 'The options of startEmailChange()', ['code'])
-      return startEmailChange(context, user, { password, code }, email)
+      const { code, token } = readFields(options, 'The options of startEmailChange()', ['code', 'token'])
+      return startEmailChange(context, user, { password, code, token }, email)
     }),
     confirmEmailChange: async (token) => proofs.recordLink(await confirmEmailChange(context, token)),
     startTotp: lasting(async (user, password, options) => {

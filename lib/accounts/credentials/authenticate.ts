@@ -10,6 +10,7 @@ import { checkSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
 import { isOverlong, isPrintable, tidyName } from '../users/names.js'
 import { assertMayLogIn, isConfirmed, passwordHashOf, subjectOf } from '../users/rows.js'
+import { mayUsePassword } from './allowed-methods.js'
 import { type Proven, passwordProof } from './proof.js'
 import { refusal } from './refusals.js'
 
@@ -54,7 +55,9 @@ export async function authenticate(
     }
     // With no hash it does the same work, so the time does not tell whether the name exists.
     const isRight = await opensHash(password, passwordHash, context.request)
-    return isRight && user && passwordHash ? { user, passwordHash, currentAt } : null
+    if (!(isRight && user && passwordHash)) return null
+    // Only now, so that no guess takes longer for it. A password that she may not use is a wrong one.
+    return (await mayUsePassword(context, user)) ? { user, passwordHash, currentAt } : null
   }
   const found = await admit(context, async () =>
     context.throttle.login(await throttledName(context, name), ip, attempt)

@@ -5,6 +5,7 @@ import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
 import { spendOn } from '../totp/one-time-code.js'
 import { subjectOf } from '../users/rows.js'
+import { assertAllowed } from './allowed-methods.js'
 import { EMPTY_PROOF, type FactorProof, type Proven, passwordProof } from './proof.js'
 import { type Evidence, ifUnchanged, reauthenticate } from './reauthenticate.js'
 import { replaceCredentials } from './replacement.js'
@@ -21,6 +22,7 @@ export async function changePassword(
   context.passwords.checkLength(next)
   const subject = subjectOf(given)
   const checked = await reauthenticate(context, subject, evidence)
+  if (checked.login !== undefined) await assertAllowed(context, checked.user, 'password')
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
@@ -34,6 +36,7 @@ export async function setPassword(context: Context, given: User, password: unkno
   const subject = subjectOf(given)
   const passwordHash = await admitIfRequested(context, async () => {
     const owner = await context.users.bySubject(subject)
+    await assertAllowed(context, owner, 'password')
     return computeHash(await context.passwords.check(password, owner), context.request)
   })
   return replaceCredentials(context, subject, { review: () => ({ passwordHash }) })

@@ -2,7 +2,7 @@ import type { User } from '../../../types/user.js'
 import type { MaybePromise } from '../../common/promises.js'
 import type { Credential } from '../../tokens/index.js'
 import type { OneTimeCode } from '../totp/one-time-code.js'
-import { passwordHashOf } from '../users/rows.js'
+import { hasNoPassword, passwordHashOf } from '../users/rows.js'
 
 /** What someone has shown to be a user. It is passed on to the login, which starts only while it still holds. */
 export interface Proof {
@@ -58,4 +58,13 @@ export function passwordProof(
     return row !== null && passwordHashOf(row) === passwordHash
   }
   return { ...factor, method: 'password', methods: ['pwd', ...factor.methods], passwordHash, holds }
+}
+
+/** How and when a user without a password logged in, apart from her second factor. */
+export type EarlierLogin = Pick<Proof, 'method' | 'methods' | 'authTime'>
+
+/** For a login that takes over from that one. It is no fresher, or a stolen login could stay recent for good. */
+export function earlierLoginProof(login: EarlierLogin, factor: FactorProof): Proof {
+  const holds = ({ stored, isOutgoing }: AccountState): boolean => !isOutgoing && hasNoPassword(stored)
+  return { ...factor, ...login, methods: [...login.methods, ...factor.methods], holds }
 }

@@ -1,3 +1,4 @@
+import type { FastifyRequest } from 'fastify'
 import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
@@ -8,7 +9,10 @@ import { refuseImpersonation } from '../impersonation/refusals.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import type { UserChanges } from '../users/directory.js'
-import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
+import { assertMayLogIn, hasNoPassword, passwordHashOf, subjectOf } from '../users/rows.js'
+import { assertAllowed } from './allowed-methods.js'
+import type { EarlierLogin } from './proof.js'
+import { assertRecentLogin } from './recent-login.js'
 import { refusal } from './refusals.js'
 import { fingerprintOf } from './replacement.js'
 
@@ -25,6 +29,8 @@ export interface Evidence {
 interface Checked {
   readonly user: User
   readonly credentials: string
+  /** The recent login that stood in for a password. */
+  readonly login?: EarlierLogin
 }
 
 /** Has a user prove herself again before a change to her account. This alone decides which evidence will do. */
@@ -34,7 +40,38 @@ export async function reauthenticate(
   { password, token }: Evidence
 ): Promise<Checked & { readonly caller: Credential | null }> {
   const caller = await readCaller(context, subject, token)
+  const recent = await checkLoginInstead(context, subject, password, caller)
+  if (recent !== null) return recent
   return { ...(await checkCurrentPassword(context, subject, password, assertMayLogIn)), caller }
+}
+
+/** In an app that knows only passwords, a user without one must not gain a way to set it. */
+export function acceptsLoginInstead({ waysIn, allowLogin }: Context): boolean {
+  return waysIn.length > 0 || allowLogin !== undefined
+}
+
+/** Null where a password is needed. Without `given`, it goes by the request that the context is bound to. */
+export async function checkLoginInstead(
+  context: Context,
+  subject: string,
+  password: unknown,
+  given: Credential | null
+): Promise<(Required<Checked> & { readonly caller: Credential }) | null> {
+  if ((password ?? '') !== '' || !acceptsLoginInstead(context)) return null
+  const user = await context.users.bySubject(subject)
+  if (!hasNoPassword(user)) return null
+  const credentials = fingerprintOf(assertMayLogIn(user))
+  const caller = given ?? (await readCaller(context, subject, (context.request as FastifyRequest | undefined)?.token))
+  if (caller === null) return null
+  await assertRecentLogin(context, caller, user)
+  const { amr, auth_time: authTime } = caller.claims
+  const methods = Array.isArray(amr) ? amr.filter((name) => name !== 'otp') : []
+  return {
+    user,
+    credentials,
+    caller,
+    login: { method: caller.metadata?.method, methods, authTime: authTime as number }
+  }
 }
 
 /** A token object is trusted no further than its text. */
@@ -56,6 +93,7 @@ export async function checkCurrentPassword(
 ): Promise<Checked> {
   const attempt = async (): Promise<Checked | null> => {
     const user = checkUser(await context.users.bySubject(subject))
+    await assertAllowed(context, user, 'password')
     const credentials = fingerprintOf(user)
     return (await opensHash(password, passwordHashOf(user), context.request)) ? { user, credentials } : null
   }

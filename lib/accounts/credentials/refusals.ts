@@ -4,6 +4,7 @@ import type { Context } from '../context.js'
 const REFUSALS = {
   login: ['GATEHOUSE_CREDENTIALS_INVALID', 'The name or the password is wrong'],
   password: ['GATEHOUSE_CREDENTIALS_INVALID', 'The current password is wrong'],
+  passkey: ['GATEHOUSE_CREDENTIALS_INVALID', 'The passkey was not accepted. Please start again'],
   noCode: ['GATEHOUSE_CODE_REQUIRED', 'A code from the authenticator app, or a recovery code, is required'],
   code: ['GATEHOUSE_CODE_INVALID', 'The code is wrong, or has been used already'],
   enrolment: ['GATEHOUSE_CODE_INVALID', 'No second factor is waiting to be confirmed. Please start again']

@@ -12,6 +12,7 @@ import {
   useOnce
 } from '../../tokens/index.js'
 import type { Context } from '../context.js'
+import { assertAllowed } from '../credentials/allowed-methods.js'
 import { isLinkSpared, replaceCredentials } from '../credentials/replacement.js'
 import { isForMailbox } from '../mail/mailbox.js'
 import { computeHash } from '../passwords/passwords.js'
@@ -46,12 +47,16 @@ export function wrongPurpose(): Error {
 }
 
 export function checkResetToken(context: Context, raw: unknown): Promise<User> {
-  return withLink(context, raw, 'reset', async (_, user) => user)
+  return withLink(context, raw, 'reset', async (_, user) => {
+    await assertAllowed(context, user, 'password')
+    return user
+  })
 }
 
 export async function resetPassword(context: Context, raw: unknown, given: unknown): Promise<User> {
   context.users.require('resetPassword()', 'update')
   return withLink(context, raw, 'reset', async (verified, user) => {
+    await assertAllowed(context, user, 'password')
     const password = await context.passwords.check(given, user)
     const passwordHash = await admit(context, () => computeHash(password, context.request))
     const review = async (stored: User): Promise<UserChanges> => {

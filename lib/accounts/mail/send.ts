@@ -4,6 +4,7 @@ import { configError, GatehouseError } from '../../common/errors.js'
 import { readFields, readText } from '../../common/options.js'
 import { type LinkType, signSingleUse, takeIssueTime } from '../../tokens/index.js'
 import type { Context } from '../context.js'
+import { mayUsePassword } from '../credentials/allowed-methods.js'
 import { isActive, subjectOf } from '../users/rows.js'
 import { toAddress } from './address.js'
 import { deliver } from './delivery.js'
@@ -75,13 +76,19 @@ export async function sendResetEmail(context: Context, email: unknown, overrides
   const letter = letterFor(context, 'reset', overrides)
   const address = toAddress(email)
   const user = address === null ? null : await context.users.byEmail(address)
-  if (user === null || !isActive(user)) return
+  if (user === null || !isActive(user) || !(await mayUsePassword(context, user))) return
   // To the address on file: one that merely matches it in the database's collation may be a stranger's.
   await discreetly(context, sendLink(context, user, { type: 'reset', letter }))
 }
 
-export function sendExistingAccountEmail(context: Context, user: User): Promise<SentMail> {
-  return sendLink(context, user, { type: 'reset', letter: letterFor(context, 'existing') })
+export async function sendExistingAccountEmail(context: Context, user: User): Promise<unknown> {
+  const to = addressOf(user)
+  if (to === null || (await mayUsePassword(context, user))) {
+    return sendLink(context, user, { type: 'reset', letter: letterFor(context, 'existing') })
+  }
+  // She gets a mail all the same, or the answer would come sooner for her.
+  await context.throttle.countMail('reset', to, subjectOf(user))
+  return sendNotice(context, mailOf(context).existingWithoutPassword, to, { user })
 }
 
 export async function sendTokenEmail(context: Context, user: User, given: TokenEmailOptions): Promise<SentMail> {

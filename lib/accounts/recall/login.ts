@@ -56,7 +56,9 @@ export async function tokenFor(context: ApiContext, user: User, given?: TokenFor
   const fields = readFields(given, 'The options of tokenFor()', [...COMMON_OPTIONS, 'skipUserCheck'])
   return checkAndSign(context, user, fields, async ({ claims, grants, origin }, options, spendCodes) => {
     await spendCodes()
-    return signAccessToken(context.tokens, claims, { ...options, ...grants, renewable: true }, origin)
+    const { authTime, ...notes } = origin
+    const dated = authTime === undefined ? claims : { ...claims, auth_time: authTime }
+    return signAccessToken(context.tokens, dated, { ...options, ...grants, renewable: true }, notes)
   })
 }
 

@@ -144,5 +144,6 @@ function countLogin(entry: Entry): void {
 }
 
 function isSame(a: Proof, b: Proof): boolean {
-  return a.passwordHash === b.passwordHash && a.factorId === b.factorId && isDeepStrictEqual(a.methods, b.methods)
+  const fields = ['passwordHash', 'factorId', 'method', 'methods', 'authTime'] as const
+  return fields.every((name) => isDeepStrictEqual(a[name], b[name]))
 }

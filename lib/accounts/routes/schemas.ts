@@ -91,6 +91,10 @@ export interface Operation {
   readonly body: object | undefined
   readonly querystring?: object
   readonly answer: Answer
+  /** The field of the body that a user without a password leaves out. */
+  readonly passwordField?: string
+  /** Keeps it out of OpenAPI. */
+  readonly hide?: true
 }
 
 /** An operation that needs no token, also under `defaultGuard`. */
@@ -100,6 +104,11 @@ export function forAnyone<Body extends object | undefined>(summary: string, body
 
 /** An operation that needs a token, and refuses an impersonation. */
 export const guarded: typeof forAnyone = (...parts) => ({ ...forAnyone(...parts), needsLogin: true })
+
+/** A guarded operation at which the user proves herself again. */
+function proving<Body extends object>(summary: string, body: Body, answer: Answer, passwordField = 'current_password') {
+  return { ...guarded(summary, body, answer), passwordField }
+}
 
 export type Operations = ReturnType<typeof describeOperations>
 
@@ -117,16 +126,16 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
     'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
     'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
     'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
-    'POST /step-up': guarded('Prove myself again', bodies.stepUp, ok(answers.tokens)),
-    'POST /change-password': guarded('Change the password', bodies.changePassword, ok(answers.tokens)),
+    'POST /step-up': proving('Prove myself again', bodies.stepUp, ok(answers.tokens), 'password'),
+    'POST /change-password': proving('Change the password', bodies.changePassword, ok(answers.tokens)),
     'GET /me': guarded('Who am I', undefined, ok(answers.me)),
     'POST /forgot-password': forAnyone('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
     'POST /reset-password': forAnyone('Choose a new password', bodies.tokenAndPassword, DONE),
-    'POST /change-email': guarded('Ask to change my address', bodies.changeEmail, ACCEPTED),
+    'POST /change-email': proving('Ask to change my address', bodies.changeEmail, ACCEPTED),
     'POST /confirm-email': forAnyone('Confirm a new address', bodies.token, DONE),
-    'POST /totp': guarded('Begin to add a second factor', bodies.passwordAndCode, ok(answers.enrolment)),
+    'POST /totp': proving('Begin to add a second factor', bodies.passwordAndCode, ok(answers.enrolment)),
     'POST /totp/confirm': guarded('Switch the second factor on', s.object({ code }), ok(answers.recoveryCodes)),
-    'POST /totp/remove': guarded('Remove the second factor', bodies.passwordAndCode, DONE),
+    'POST /totp/remove': proving('Remove the second factor', bodies.passwordAndCode, DONE),
     'GET /logins': guarded('List my logins', undefined, ok(answers.logins)),
     'DELETE /logins/:id': guarded('End one of my logins', undefined, DONE)
   }

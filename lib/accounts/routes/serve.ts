@@ -1,8 +1,11 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify'
+import { isRecord } from '../../common/options.js'
 import { checkCrossSite, type Guard } from '../../guard/index.js'
 import type { Infer } from '../../schema/types.js'
 import { forRequest } from '../context.js'
+import { acceptsLoginInstead } from '../credentials/reauthenticate.js'
 import { assertNoImpersonation } from '../impersonation/refusals.js'
+import { hasNoPassword } from '../users/rows.js'
 import { acceptAnyBody } from './bodies.js'
 import type { RouteContext } from './replies.js'
 import type { Operation, Operations } from './schemas.js'
@@ -47,16 +50,20 @@ export function serveIn<Table extends Record<keyof Table, Operation>>(
 
   return (name, handle) => {
     const [method, url] = name.split(' ') as [string, string]
-    const { needsLogin, summary, body, querystring, answer } = operations[name]
+    const { needsLogin, summary, body, querystring, answer, passwordField, hide } = operations[name]
     const { status, schema } = answer
     scope.route({
       method,
       url,
       config: { guard: needsLogin && loggedIn },
       ...(needsLogin && name !== 'GET /me' && { onRequest: refuseActors }),
+      ...(passwordField && {
+        preValidation: (request: FastifyRequest) => excusePassword(context, request, passwordField)
+      }),
       schema: {
         summary,
         tags: ['accounts'],
+        ...(hide && { hide }),
         ...(body && { body }),
         ...(querystring && { querystring }),
         response: { [status]: schema }
@@ -71,4 +78,11 @@ export function serveIn<Table extends Record<keyof Table, Operation>>(
       }
     })
   }
+}
+
+/** Gets a user without a password past the schema, which asks everyone else for one. */
+async function excusePassword(context: RouteContext, request: FastifyRequest, field: string): Promise<void> {
+  const { body } = request
+  if (!acceptsLoginInstead(context) || !isRecord(body) || (body[field] ?? null) !== null) return
+  if (hasNoPassword(await request.requireUser())) body[field] = ''
 }

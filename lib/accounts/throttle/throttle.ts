@@ -40,6 +40,16 @@ export class Throttle {
     })
   }
 
+  /** As `login`, for a passkey. A signature cannot be guessed, so nothing that is tried elsewhere locks its owner out. */
+  async passkeyLogin<T>(id: string, ip: string, attempt: () => Promise<T | null>): Promise<T | null> {
+    if (this.#limits === null) return attempt()
+    const byIp: Counter = [counterKey('ip', networkOf(ip)), this.#limits.attemptsByIp]
+    const key = counterKey('passkey', `${networkOf(ip)} ${id}`)
+    const result = await this.#guess([byIp, [key, this.#limits.attempts]], null, attempt)
+    if (result !== null) await this.#clear(key)
+    return result
+  }
+
   /** As `login`, for someone who holds a token and must give the current password. */
   passwordCheck<T>(subject: string, attempt: () => Promise<T | null>): Promise<T | null> {
     if (this.#limits === null) return attempt()

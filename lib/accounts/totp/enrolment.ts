@@ -3,7 +3,7 @@ import { configError } from '../../common/errors.js'
 import { assertClientWaits } from '../../common/request.js'
 import type { Credential } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { EMPTY_PROOF, type Proven, passwordProof } from '../credentials/proof.js'
+import { type EarlierLogin, EMPTY_PROOF, earlierLoginProof, type Proven, passwordProof } from '../credentials/proof.js'
 import { type Evidence, ifUnchanged, reauthenticate } from '../credentials/reauthenticate.js'
 import { refusal } from '../credentials/refusals.js'
 import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
@@ -26,16 +26,16 @@ export interface TotpEnrolment {
 }
 
 // It waits in the store, so that an abandoned enrolment leaves the user's row as it was.
-const ENROLMENT = new Note<{ factor: string; credentials: string }>('pending', 'totp')
+const ENROLMENT = new Note<{ factor: string; credentials: string; login?: EarlierLogin | undefined }>('pending', 'totp')
 const ENROLMENT_MS = 15 * 60_000
 
 export async function startTotp(context: Context, given: User, evidence: Evidence): Promise<TotpEnrolment> {
   const settings = settingsOf(context, 'startTotp()')
   const [subject, factor] = [subjectOf(given), newFactor()]
-  const { user, credentials, caller } = await reauthenticate(context, subject, evidence)
+  const { user, credentials, caller, login } = await reauthenticate(context, subject, evidence)
   const isExcused = isMissing(evidence.code) && hasRunOutOfCodes(settings, user, caller)
   const proof = isExcused ? EMPTY_PROOF : await checkSecondFactor(context, user, evidence.code)
-  const pending = { factor: encryptFactor(settings, user, factor), credentials }
+  const pending = { factor: encryptFactor(settings, user, factor), credentials, login }
   await spendOn(proof.code, () => ENROLMENT.write(context.store, subject, pending, ENROLMENT_MS))
   return { secret: factor.secret, uri: uriOf(factor, settings.issuer, String(user.username || user.email || subject)) }
 }
@@ -71,7 +71,9 @@ export async function confirmTotp(
   const user = await spendOn(used, () => replaceCredentials(context, subject, { review }))
   // Otherwise it would count again once the factor is removed.
   await Promise.allSettled([ENROLMENT.remove(context.store, subject, pending)])
-  return { user, recoveryCodes, proof: passwordProof(passwordHash, { factorId: factor.id, methods: ['otp'] }) }
+  const shown = { factorId: factor.id, methods: ['otp'] }
+  const proof = pending.login ? earlierLoginProof(pending.login, shown) : passwordProof(passwordHash, shown)
+  return { user, recoveryCodes, proof }
 }
 
 /** The other logins end, since one of them may be on the phone that was lost. */

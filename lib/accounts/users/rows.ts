@@ -29,6 +29,11 @@ export function passwordHashOf({ passwordHash }: User): string | null | undefine
   return passwordHash === undefined ? undefined : hashText(passwordHash)
 }
 
+/** Only if the row says so: one that leaves the field out, or holds something unreadable, may have a password. */
+export function hasNoPassword(user: User): boolean {
+  return user.passwordHash === null || passwordHashOf(user) === ''
+}
+
 export function rolesOf(user: User): string[] {
   return readGrantNames(user.roles, "The user's roles", /,/)
 }

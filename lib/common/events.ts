@@ -24,6 +24,8 @@ interface DetailsByType {
   'totp.removed': NoDetails
   'recovery_code.used': NoDetails
   'identity.linked': { provider: string; issuer: string }
+  'passkey.added': { passkeyId: string }
+  'passkey.removed': { passkeyId: string }
   'api_key.created': { keyId: string }
   'api_key.revoked': { keyId: string }
   'impersonation.started': { actor: string }

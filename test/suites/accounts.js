@@ -1,3 +1,3 @@
 import { runTogether } from '../support/together.js'
 
-await runTogether('accounts')
+await runTogether('accounts', 'passkeys')

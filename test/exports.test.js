@@ -4,6 +4,7 @@ import * as main from 'fastify-gatehouse'
 import * as accounts from 'fastify-gatehouse/accounts'
 import * as filters from 'fastify-gatehouse/filters'
 import * as openid from 'fastify-gatehouse/openid'
+import * as passkeys from 'fastify-gatehouse/passkeys'
 import t from 'tap'
 
 t.test('the public names', async (t) => {
@@ -14,6 +15,7 @@ t.test('the public names', async (t) => {
   t.same(Object.keys(main), `${rules} ${rest}`.split(' ').sort())
   t.same(Object.keys(accounts), ['accounts', 'default', 'hashPassword', 'needsRehash', 'verifyPassword'])
   t.same(Object.keys(openid), ['default', 'openid'])
+  t.same(Object.keys(passkeys), ['default', 'passkeys'])
   t.same(Object.keys(filters), ['matches', 'toDrizzle', 'toKysely', 'toMongo', 'toPrisma', 'toSql'])
 })
 

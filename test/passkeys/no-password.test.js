@@ -18,7 +18,8 @@ const CHANGES = [
 async function withoutPassword(t, options) {
   const sent = []
   const mail = { ...MAIL, changeEmailUrl: MAIL.confirmUrl, transport: { sendMail: (message) => sent.push(message) } }
-  const site = await passkeysApp(t, { mail, routes: { prefix: '/auth', stepUp: true }, ...options })
+  const core = { apiKeys: { prefix: 'app' } }
+  const site = await passkeysApp(t, { core, mail, routes: { prefix: '/auth', stepUp: true }, ...options })
   const { app, accounts, rows } = site
   app.post('/act', { config: { guard: true } }, (request) =>
     accounts.impersonate(request, rows[0], { allowRoles: ['admin'] })
@@ -104,7 +105,7 @@ t.test('nothing stands in where the app knows only passwords', async (t) => {
 
 t.test('app.accounts takes the login from forRequest, or from the option token', async (t) => {
   const advance = stopClock(t)
-  const { app, accounts, rows, fresh, tokenOf } = await withoutPassword(t, { core: { apiKeys: { prefix: 'app' } } })
+  const { app, accounts, rows, fresh, tokenOf } = await withoutPassword(t)
   const begin = (token) => send(app, { method: 'POST', url: '/begin', token })
   const raw = (await fresh()).access_token
   const { key } = await app.guard.apiKeys.create({ owner: '1', name: 'CI' })

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { answerSignIn, checkSignIn, type SignIn, subjectOf } from '../accounts/ways-in/index.js'
+import { checkSignIn, type SignIn, subjectOf } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { isRecord } from '../common/options.js'
 import { assertClientWaits } from '../common/request.js'
@@ -7,6 +7,7 @@ import { type Attempt, finishAttempt, providerNameOf, redirectUriOf } from './at
 import type { OpenIdContext } from './context.js'
 import { badAnswer, reportFailure } from './failures.js'
 import { finishLink } from './linking.js'
+import { startLogin } from './login.js'
 import type { Vouched } from './provider/protocol.js'
 import { withOutcome } from './return-to.js'
 import { createTicket } from './tickets.js'
@@ -71,7 +72,7 @@ async function signIn(
   if (needsCode || !context.routes.cookies) {
     return withOutcome(returnTo, 'ticket', await createTicket(context, proven, browser))
   }
-  await answerSignIn(context, reply, proven)
+  await startLogin(context, reply, proven)
   return returnTo
 }
 

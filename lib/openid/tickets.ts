@@ -1,7 +1,7 @@
 // A ticket stands for a sign-in whose login has yet to start. It is random, and its entry says what it is good for.
 import { randomUUID } from 'node:crypto'
 import type { FastifyReply } from 'fastify'
-import { answerSignIn, type SignIn } from '../accounts/ways-in/index.js'
+import type { SignIn } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { checkCrossSite } from '../guard/index.js'
 import { createEntry, digest, entryKey, parseJson, ttlUntil } from '../stores/entries.js'
@@ -9,6 +9,7 @@ import { leaseOn } from '../stores/lease.js'
 import type { TokenPair } from '../tokens/index.js'
 import { randomText } from './browsers.js'
 import type { OpenIdContext } from './context.js'
+import { startLogin } from './login.js'
 
 export const TICKET_MS = 5 * 60 * 1000
 
@@ -43,7 +44,7 @@ export async function exchangeTicket(
   const use = leaseOn(store, keyOf(ticket), `used ${randomUUID()}`, ttlUntil(entry.until), stored)
   try {
     if (Date.now() >= entry.until || !(await use.take())) throw badTicket(context)
-    return await answerSignIn(context, reply, entry.signIn, { code })
+    return await startLogin(context, reply, entry.signIn, code)
   } catch (error) {
     await use.release()
     throw error

@@ -14,13 +14,13 @@ function findChromium() {
   )
 }
 
-/** A browser that can reach only 127.0.0.1. It closes when `t` ends. */
+/** A browser that can reach only 127.0.0.1, also as localhost. It closes when `t` ends. */
 export async function launchChromium(t) {
   const browser = await chromium.launch({
     executablePath: findChromium(),
     args: [
       ...['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'],
-      ...['--disable-sync', '--no-proxy-server', '--host-resolver-rules=MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
+      ...['--disable-sync', '--no-proxy-server', '--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
     ]
   })
   t.teardown(() => browser.close())

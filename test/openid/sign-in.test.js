@@ -223,7 +223,7 @@ t.test('a reset or revokeAll refuses a sign-in that had begun, and its ticket', 
 t.test('the login is listed, and begins at its start, however long the sign-in took', async (t) => {
   const advance = stopClock(t)
   const { app, browser, provider } = await signInApp(t, {
-    core: { idleTimeout: '5m', listLogins: true },
+    core: { idleTimeout: '5m', lifespan: '1m', listLogins: true },
     routes: { logins: true }
   })
   const location = await browser.begin()

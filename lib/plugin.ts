@@ -21,8 +21,10 @@ import { LoaderBans } from './rules/lists/loader-ban.js'
 import { canHold } from './schema/can-hold.js'
 import { needsField } from './schema/needs-field.js'
 import { installSchemas } from './schema/plugin.js'
+import { hasUnopenedClient } from './stores/batching.js'
+import type { Lease } from './stores/leasing/lease.js'
+import { assertCanLease } from './stores/leasing/option.js'
 import { isMemoryStore } from './stores/memory.js'
-import type { Store } from './stores/store.js'
 import { type ApiKeyOptions, createTokenService, TOKEN_OPTIONS, type TokenOptions } from './tokens/index.js'
 
 /** The plugin's options. One of `secret`, `keys` and `providers` is needed. */
@@ -69,7 +71,7 @@ async function register(app: FastifyInstance, options: GatehouseOptions): Promis
   if (isMemoryStore(tokens.settings.store) && tokens.apiKeys !== null) {
     app.log.warn('fastify-gatehouse: apiKeys needs a store that lasts. The memory store forgets API keys on a restart')
   }
-  await prepareStore(app, options.store)
+  await prepareStore(app, options, tokens.settings.lease)
 }
 
 const SCHEMAS: SchemaQuestions = {
@@ -79,9 +81,16 @@ const SCHEMAS: SchemaQuestions = {
 }
 
 /** A store that is down does not stop the start: guarded routes answer 503 until it is back. */
-async function prepareStore(app: FastifyInstance, store: Store | undefined): Promise<void> {
+async function prepareStore(app: FastifyInstance, options: GatehouseOptions, lease: Lease): Promise<void> {
+  const { store } = options
+  if (store === undefined) return
+  // A later plugin may patch the store's client.
+  if (options.lease !== undefined) app.addHook('onReady', async () => assertCanLease(store))
   try {
-    await askInTime('The token store', STORE_START_MS, () => store?.ready?.())
+    await askInTime('The token store', STORE_START_MS, async () => {
+      await store.ready?.()
+      if (!hasUnopenedClient(store)) await lease.open()
+    })
   } catch (err) {
     app.log.warn({ err }, 'fastify-gatehouse: the store is not ready yet')
   }

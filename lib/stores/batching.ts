@@ -1,4 +1,4 @@
-// Who may be batched. A joined read runs in the async context of one of its requests, so whatever could pick its
+// Who may be batched or leased. A joined read runs in the async context of one of its requests, so whatever could pick its
 // database by the current request must be asked by each request itself.
 import { types } from 'node:util'
 import { configError } from '../common/errors.js'
@@ -13,18 +13,46 @@ export function keysPerReadOf(store: Store): number {
   return types.isProxy(store) ? 1 : keysPerRead
 }
 
+/** What a built-in store knows of its client. */
+interface Client {
+  /** False for whatever could send a call elsewhere, depending on the request. */
+  isStock(): boolean
+  /** Whether the app has yet to connect it. */
+  isUnopened?(): boolean
+}
+
+const kClient = Symbol('gatehouse.client')
+
+type BuiltIn = Store & { readonly [kClient]?: Client & { readonly get: Store['get'] } }
+
 /** Gives a built-in store a `keysPerRead` that no copy of it inherits, and that ends when it or its client is patched. */
-export function askForBatches(store: Store, keysPerRead: number, isStock: () => boolean): Store {
-  const { get } = store
+export function askForBatches(store: Store, keysPerRead: number, client: Client): Store {
+  Object.defineProperty(store, kClient, { configurable: true, value: { ...client, get: store.get } })
   return Object.defineProperty(store, 'keysPerRead', {
     configurable: true,
     get(this: Store): number {
-      return this.get === get && isStock() ? keysPerRead : 1
+      return isStockStore(this) ? keysPerRead : 1
     },
     set(this: Store, value: unknown): void {
       Object.defineProperty(this, 'keysPerRead', { value, configurable: true, enumerable: true, writable: true })
+      Object.defineProperty(this, kClient, { value: undefined })
     }
   })
+}
+
+/** Whether one request's answer holds for any other. A Redis cluster may be such a store, and still not be batched. */
+export function isSameForAllRequests(store: Store): boolean {
+  return keysPerReadOf(store) > 1 || (!types.isProxy(store) && isStockStore(store))
+}
+
+/** A call would connect its client, and the app's own `connect()` would then throw. */
+export function hasUnopenedClient(store: BuiltIn): boolean {
+  return store[kClient]?.isUnopened?.() === true
+}
+
+function isStockStore(store: BuiltIn): boolean {
+  const client = store[kClient]
+  return client !== undefined && client.get === store.get && client.isStock()
 }
 
 /**

@@ -17,6 +17,7 @@ type EntryKind =
   | 'used'
   | 'key'
   | 'keys'
+  | 'log'
 
 const FORMAT_VERSION = 'v1'
 const PLAIN = /^[\w-]{1,64}$/

@@ -124,7 +124,7 @@ export function postgresStore(db: Database, options: PostgresStoreOptions = {}):
       return parseCount(row?.value, row?.ttl)
     }
   }
-  return askForBatches(store, KEYS_PER_READ, () => connection.isStock())
+  return askForBatches(store, KEYS_PER_READ, { isStock: () => connection.isStock() })
 }
 
 function parseValues(json: unknown, count: number): Values {

@@ -53,7 +53,10 @@ export function redisStore(client: RedisClient, options: RedisStoreOptions = {})
     }
   }
   // Over many slots a batch would save no command, and one node that is down would fail all of it.
-  return askForBatches(store, KEYS_PER_READ, () => !isSpread && isStockClient(client))
+  return askForBatches(store, isSpread ? 1 : KEYS_PER_READ, {
+    isStock: () => isStockClient(client),
+    isUnopened: () => connection.isUnopened()
+  })
 }
 
 function toList(reply: unknown, length: number): unknown[] {

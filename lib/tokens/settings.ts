@@ -2,6 +2,8 @@ import { type Duration, readDuration, readLifespan, readTimeoutMs } from '../com
 import { configError } from '../common/errors.js'
 import { type Fields, isRecord, readBoolean, readCurrent, readFunction, readInteger } from '../common/options.js'
 import type { MaybePromise } from '../common/promises.js'
+import type { Lease } from '../stores/leasing/lease.js'
+import { readLease } from '../stores/leasing/option.js'
 import { memoryStore } from '../stores/memory.js'
 import type { Store } from '../stores/store.js'
 import { supervise } from '../stores/supervise.js'
@@ -63,6 +65,8 @@ export interface TokenOptions {
   listLogins?: boolean | undefined
   /** Keeps revocations and logins. Default `memoryStore()`. */
   store?: Store | undefined
+  /** How long a process may check tokens without asking a shared store, such as `'100ms'`. A revocation waits it out. Default none. */
+  lease?: Duration | undefined
   /** How long the store and `isRevoked` may take. Default 2 seconds. */
   storeTimeout?: Duration | undefined
   /** Your own blocklist, asked on each use of a token. */
@@ -81,7 +85,7 @@ export const TOKEN_OPTIONS = [
   ...['secret', 'algorithm', 'keys', 'providers', 'allowWeakSecret', 'lifespan', 'refreshLifespan', 'refreshGrace'],
   ...['issuer', 'audience', 'clockTolerance', 'requireExpiry', 'scopeClaim', 'roleClaim', 'store', 'storeTimeout'],
   ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims'],
-  'idleTimeout'
+  ...['idleTimeout', 'lease']
 ]
 
 /** The options, checked. Lifespans are in seconds. */
@@ -99,11 +103,15 @@ export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign'
   readonly claimsChecks: readonly ClaimsCheck[]
   readonly layout: GrantLayout
   readonly store: Store
+  readonly lease: Lease
 }
 
 export function readTokenSettings(options: TokenOptions): TokenSettings {
   const timeoutMs = readTimeoutMs(options.storeTimeout, 'storeTimeout', 2)
   const { lifespan = 15 * 60 } = options
+  const cacheSize = readInteger(options.cacheSize, 'cacheSize', 0, 10_000)
+  const givenStore = readStore(options.store)
+  const store = supervise(givenStore, timeoutMs)
   return {
     lifespan: readCurrent(lifespan, 'lifespan', readLifespan),
     refreshLifespan: readLifespan(options.refreshLifespan, 'refreshLifespan', 30 * 86_400),
@@ -113,11 +121,12 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     timeoutMs,
     requireExpiry: readBoolean(options.requireExpiry, 'requireExpiry', true),
     listLogins: readBoolean(options.listLogins, 'listLogins', false),
-    cacheSize: readInteger(options.cacheSize, 'cacheSize', 0, 10_000),
+    cacheSize,
     expected: { issuer: readNames(options.issuer, 'issuer'), audience: readNames(options.audience, 'audience') },
     claimsChecks: readRefusedClaims(options.refuseClaims, 'refuseClaims'),
     layout: readLayout(options as Fields, '', DEFAULT_LAYOUT),
-    store: supervise(readStore(options.store), timeoutMs),
+    store,
+    lease: readLease(options.lease, givenStore, store, cacheSize),
     isRevoked: readFunction(options.isRevoked, 'isRevoked'),
     onSign: readFunction(options.onSign, 'onSign'),
     onRefresh: readFunction(options.onRefresh, 'onRefresh'),

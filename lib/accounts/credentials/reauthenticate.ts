@@ -78,7 +78,7 @@ export async function checkLoginInstead(
 async function readCaller(context: Context, subject: string, token: unknown): Promise<Credential | null> {
   if (token === undefined || token === null) return null
   if (!isRecord(token)) throw configError('token must be request.token')
-  const verified = await context.tokens.verifier.verify(token.raw, 'access')
+  const verified = await context.tokens.verifier.verifyInStore(token.raw)
   if (!verified.isOwnUser || verified.subject !== subject) throw misusedToken("The token is another user's")
   if (verified.isImpersonation) throw refuseImpersonation(context, subject)
   return verified

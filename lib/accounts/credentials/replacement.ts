@@ -45,13 +45,16 @@ interface Change {
 }
 
 /** Ends the user's logins and links, and stores a new password or second factor. */
-export function replaceCredentials(context: Context, subject: string, change: Change): Promise<User> {
+export async function replaceCredentials(context: Context, subject: string, change: Change): Promise<User> {
+  const user = await replaceUnderLock(context, subject, change)
+  await context.tokens.settings.lease.waitOut()
+  return user
+}
+
+function replaceUnderLock(context: Context, subject: string, change: Change): Promise<User> {
   const { users, tokens, store, log } = context
   const { review, link, kept = null } = change
-  const cutOff = (cutoff: number): Promise<void> =>
-    kept === null
-      ? tokens.revocations.cutOff([LOCAL_NAMESPACE], subject, cutoff)
-      : tokens.revocations.cutOffOthers(subject, kept, cutoff)
+  const cutOff = (cutoff: number): Promise<void> => tokens.revocations.cutOff(subject, cutoff, kept)
   return withUserLock(store, subject, async () => {
     const stored = await users.bySubject(subject)
     const changes = await review(stored)
@@ -78,7 +81,7 @@ export function replaceCredentials(context: Context, subject: string, change: Ch
     }
     try {
       // Again, for a write that outlasted the lock.
-      await (kept === null ? tokens.revocations.revokeAll([LOCAL_NAMESPACE], subject) : cutOff(takeOwnCutoff()))
+      await (kept === null ? tokens.revocations.beginRevokeAll([LOCAL_NAMESPACE], subject) : cutOff(takeOwnCutoff()))
       await REPLACEMENT.remove(store, subject, note)
     } catch (err) {
       log.warn({ err }, "The store failed after a user's credentials were replaced. The earlier logins have ended")

@@ -106,7 +106,11 @@ export class Connection {
    * left alone: its owner may be about to connect it, and a second connect() throws.
    */
   async ready(absentKey: string): Promise<void> {
-    if (!this.#driver.isUnopened()) await this.get([absentKey])
+    if (!this.isUnopened()) await this.get([absentKey])
+  }
+
+  isUnopened(): boolean {
+    return this.#driver.isUnopened()
   }
 
   #run(send: () => Promise<unknown>): Promise<unknown> {

@@ -35,7 +35,7 @@ export class ApiKeys implements CredentialKind {
     this.#revocations = revocations
     this.#stored = new StoredKeys(settings, warn)
     this.lead = `${this.#options.prefix}_`
-    this.owners = new Owners(settings.store, events, warn)
+    this.owners = new Owners(settings, events, warn)
     revocations.afterRevokeAll = (subject) => this.owners.tidy(subject)
   }
 
@@ -76,7 +76,7 @@ export class ApiKeys implements CredentialKind {
 
   async #verifyInOwnTable(raw: string, request: FastifyRequest | undefined): Promise<VerifiedKey> {
     const key = await this.#askOwnTable(raw, request)
-    const [cutoff = null] = await this.#settings.store.get([cutoffKey(key.owner as string)])
+    const [cutoff = null] = await this.#settings.lease.get([cutoffKey(key.owner as string)])
     if (!isCutOff(key.since, cutoff)) return this.#accept(key)
     throw revokedKey(
       key.owner,

@@ -3,9 +3,11 @@ import { busyError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import { createEntry, ttlUntil, updateEntry } from '../../stores/entries.js'
 import { leaseOn } from '../../stores/lease.js'
+import { changeAndWait, type Lease } from '../../stores/leasing/lease.js'
 import type { Store } from '../../stores/store.js'
 import { isCutOff } from '../logins/revocations.js'
 import type { Warn } from '../providers/providers.js'
+import type { TokenSettings } from '../settings.js'
 import {
   cutoffKey,
   isLive,
@@ -32,12 +34,14 @@ const UNLISTED_MS = 3_600_000
 /** Adds, lists and ends the keys of each owner. */
 export class Owners {
   readonly #store: Store
+  readonly #lease: Lease
   readonly #events: Events
   readonly #warn: Warn
   readonly #queues = new Map<string, { length: number; last: Promise<unknown> }>()
 
-  constructor(store: Store, events: Events, warn: Warn) {
+  constructor({ store, lease }: TokenSettings, events: Events, warn: Warn) {
     this.#store = store
+    this.#lease = lease
     this.#events = events
     this.#warn = warn
   }
@@ -70,16 +74,23 @@ export class Owners {
   /** Says whether this call ended a live key of that owner. */
   async revoke(owner: string, id: string): Promise<boolean> {
     const listed = (await this.#read(owner)).find((one) => one.id === id)
-    return listed !== undefined && this.revokeByDigest(owner, listed.digest)
+    return this.revokeByDigest(owner, listed?.digest)
   }
 
-  async revokeByDigest(owner: string, digest: string): Promise<boolean> {
-    const [cutoff = null] = await this.#store.get([cutoffKey(owner)])
-    const ended = await this.#end(digest)
-    const wasLive = ended !== null && isLive(ended, cutoff)
-    if (wasLive) this.#events.emit('api_key.revoked', owner, { keyId: ended.id })
-    await this.tidy(owner)
-    return wasLive
+  /**
+   * Each check of a key reads its owner's cut-off, so that is what the lease is told of. It covers a key that has
+   * left the list too, whose revocation may have failed to be logged or still be waiting.
+   */
+  revokeByDigest(owner: string, digest: string | undefined): Promise<boolean> {
+    return changeAndWait(this.#lease, [cutoffKey(owner)], async () => {
+      if (digest === undefined) return false
+      const [cutoff = null] = await this.#store.get([cutoffKey(owner)])
+      const ended = await this.#end(digest)
+      const wasLive = ended !== null && isLive(ended, cutoff)
+      if (wasLive) this.#events.emit('api_key.revoked', owner, { keyId: ended.id })
+      await this.tidy(owner)
+      return wasLive
+    })
   }
 
   /** Clears away the keys that have ended. They open nothing either way, so it never throws. */

@@ -24,7 +24,7 @@ export interface KnownKey {
 
 const NOTE_INTERVAL_MS = 60_000
 
-/** Reads the keys that `create` made. The cache only saves hashing and parsing: each use reads the store. */
+/** Reads the keys that `create` made. The cache only saves hashing and parsing: each use asks for its entry. */
 export class StoredKeys {
   readonly #settings: TokenSettings
   readonly #warn: Warn
@@ -46,9 +46,9 @@ export class StoredKeys {
     return andThen(this.#settings.store.get([key]), ([stored = null]) => this.#learn(raw, key, stored))
   }
 
-  /** The key as it is now, unless it has been revoked. One read of the store. */
+  /** The key as it is now, unless it has been revoked. One read of the store, or none on a lease. */
   check<T>(known: KnownKey, next: (current: KnownKey) => MaybePromise<T>): MaybePromise<T> {
-    return andThen(this.#settings.store.get(known.storeKeys), (values: Values) => {
+    return andThen(this.#settings.lease.get(known.storeKeys), (values: Values) => {
       const stored = values[0] ?? null
       const current = stored === known.stored ? known : this.#learn(known.credential.raw, known.storeKeys[0], stored)
       if (isCutOff(current.record.since, values[1] ?? null)) throw revokedKey(current.record.owner)

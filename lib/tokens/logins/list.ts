@@ -38,8 +38,12 @@ export async function endLogin(service: TokenService, given: unknown, id: unknow
   if (typeof id !== 'string') return false
   const listed =
     (await lists.read(subject)).find((login) => login.id === id) ?? (await findUnlisted(settings, subject, id))
-  const [live] = listed === null ? [] : await lists.keepLive(subject, [listed])
-  if (live === undefined) return false
+  if (listed === null) return false
+  const [live] = await lists.keepLive(subject, [listed])
+  if (live === undefined) {
+    await revocations.confirmEnded(id)
+    return false
+  }
   // Another library's refresh token may outlast the login that it started, and its record knows by how long.
   const recordEnd = live.record === null ? 0 : (live.record.keepUntil ?? Number.POSITIVE_INFINITY)
   await revocations.revokeLogin(subject, id, Math.max(recordEnd, live.listed.until * 1000 + settings.toleranceMs))

@@ -3,7 +3,9 @@ import { configError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import { andThen, type MaybePromise } from '../../common/promises.js'
 import { entryKey, ttlUntil, updateEntry } from '../../stores/entries.js'
+import { changeAndWait } from '../../stores/leasing/lease.js'
 import { MemoryStore, type Shortcuts } from '../../stores/memory.js'
+import type { Values } from '../../stores/store.js'
 import { takeCutoff } from '../clock.js'
 import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { revokedToken } from '../errors.js'
@@ -40,6 +42,15 @@ export class Revocations {
     })
   }
 
+  /** As `check`, but an access token may pass on the lease. Not for what would outlive the token, such as a new login. */
+  checkLeased<C extends Credential>(credential: C): MaybePromise<C> {
+    if (this.#memory !== undefined || credential.type !== 'access') return this.check(credential)
+    const entries = this.#settings.lease.get(credential.revocation.keys)
+    if (entries instanceof Promise) return entries.then((read) => this.#unlessEnded(credential, read))
+    // Only the store refuses: a kept answer may be from between the two writes of `#cutOffOthers`.
+    return hasEnded(credential, entries) ? this.check(credential) : this.askBlocklist(credential)
+  }
+
   /** As `check`, for a link that `revokeAll` has spared. Its own revocation and the app's blocklist still count. */
   async checkDespiteCutoff(link: Credential): Promise<Credential> {
     const [revoked] = await this.#settings.store.get([link.revocation.keys[0]])
@@ -48,46 +59,65 @@ export class Revocations {
   }
 
   /** Ends the token, and every token of its family. Says whether this call was the one that did. */
-  async revoke(credential: Credential): Promise<boolean> {
-    const isNews = await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
-    if (isNews && (credential.type === 'access' || credential.type === 'refresh')) {
-      const { owner, loginId, claims } = credential
+  revoke(credential: Credential): Promise<boolean> {
+    const { type, owner, loginId, claims, revocation } = credential
+    return this.#endFamily(revocation.keys[0], this.keepUntilOf(credential), (isNews) => {
+      if (!isNews || (type !== 'access' && type !== 'refresh')) return
       this.#events.emit('login.ended', owner, { loginId, actor: readActor(claims) })
-    }
-    return isNews
+    })
   }
 
   /** Ends a login of which no token is at hand. */
   async revokeLogin(subject: string, loginId: string, keepUntil: number): Promise<void> {
-    if (await this.#endFamily(entryKey('revoked', LOCAL_NAMESPACE, loginId), keepUntil)) {
-      this.#events.emit('login.ended', subject, { loginId })
-    }
+    await this.#endFamily(entryKey('revoked', LOCAL_NAMESPACE, loginId), keepUntil, (isNews) => {
+      if (isNews) this.#events.emit('login.ended', subject, { loginId })
+    })
+  }
+
+  /** For a login that has ended already. Whoever ended it may have failed to log that, or still be waiting. */
+  async confirmEnded(loginId: string): Promise<void> {
+    await changeAndWait(this.#settings.lease, [entryKey('revoked', LOCAL_NAMESPACE, loginId)], async () => {})
   }
 
   /** Ends every family that began so far. `issuer` is for the event. */
-  async revokeAll(namespaces: readonly string[], subject: string, issuer: string | null = null): Promise<void> {
-    await this.cutOff(namespaces, subject)
-    this.#events.emit('subject.revoked', subject, { issuer })
+  async revokeAll(namespaces: readonly string[], subject: string, issuer: string | null): Promise<void> {
+    await this.beginRevokeAll(namespaces, subject, issuer)
+    await this.#settings.lease.waitOut()
+  }
+
+  /** For a caller that holds a lock, and waits the lease out afterwards. */
+  async beginRevokeAll(namespaces: readonly string[], subject: string, issuer: string | null = null): Promise<void> {
+    const keys = namespaces.map((namespace) => entryKey('cutoff', namespace, subject))
+    await this.#settings.lease.change(keys, async () => {
+      const cutoff = takeCutoff()
+      await Promise.all(keys.map((key) => this.#raise(key, cutoff, Number.POSITIVE_INFINITY)))
+      this.#events.emit('subject.revoked', subject, { issuer })
+    })
     if (namespaces.includes(LOCAL_NAMESPACE)) await this.afterRevokeAll?.(subject)
   }
 
-  /** `revokeAll` without its event. The entry stays for good, as a token may never expire. */
-  async cutOff(namespaces: readonly string[], subject: string, cutoff = takeCutoff()): Promise<void> {
-    const keys = namespaces.map((namespace) => entryKey('cutoff', namespace, subject))
-    await Promise.all(keys.map((key) => this.#raise(key, cutoff, Number.POSITIVE_INFINITY)))
+  /**
+   * `beginRevokeAll` for one of the app's subjects, without its event. The login of `kept` goes on, unless something else
+   * has ended it. The entry stays for good, as a token may never expire.
+   */
+  async cutOff(subject: string, cutoff: number, kept: Credential | null): Promise<void> {
+    const key = entryKey('cutoff', LOCAL_NAMESPACE, subject)
+    await this.#settings.lease.change([key], async () => {
+      if (kept === null) await this.#raise(key, cutoff, Number.POSITIVE_INFINITY)
+      else await this.#cutOffOthers(key, cutoff, kept)
+    })
   }
 
-  /** As `cutOff` for one of the app's subjects, but the login of `kept` goes on, unless something else has ended it. */
-  async cutOffOthers(subject: string, kept: Credential, cutoff: number): Promise<void> {
+  async #cutOffOthers(cutoffKey: string, cutoff: number, kept: Credential): Promise<void> {
     const { store } = this.#settings
-    const [revokedKey, cutoffKey] = [kept.revocation.keys[0], entryKey('cutoff', LOCAL_NAMESPACE, subject)]
+    const revokedKey = kept.revocation.keys[0]
     const [revoked = null, before = null] = await store.get([revokedKey, cutoffKey])
     const mayKeep = !isEnded(kept.since, revoked, before) && cutoff > Number(before)
     // Either swap is lost to whoever ends that login meanwhile.
     if (mayKeep && (await store.swap(cutoffKey, before, String(cutoff), Number.POSITIVE_INFINITY))) {
       await store.swap(revokedKey, revoked, SPARED + cutoff, ttlUntil(this.keepUntilOf(kept)))
     } else {
-      await this.cutOff([LOCAL_NAMESPACE], subject)
+      await this.#raise(cutoffKey, takeCutoff(), Number.POSITIVE_INFINITY)
     }
   }
 
@@ -99,8 +129,9 @@ export class Revocations {
 
   /** Someone else holds a copy of this refresh token, and nobody can tell who is the thief. */
   async endForReuse(credential: Credential): Promise<never> {
-    await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential))
-    this.#events.emit('login.reused', credential.owner, { loginId: credential.loginId })
+    await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential), () => {
+      this.#events.emit('login.reused', credential.owner, { loginId: credential.loginId })
+    })
     throw new GatehouseError('GATEHOUSE_REFRESH_REUSED', 'The refresh token was used before, so its login has ended')
   }
 
@@ -117,9 +148,13 @@ export class Revocations {
     return Math.ceil(Math.max(...ends) + toleranceMs)
   }
 
-  /** Says whether this call was the one that ended it. */
-  async #endFamily(key: string, keepUntil: number): Promise<boolean> {
-    return keepUntil > Date.now() && this.#raise(key, keepUntil, ttlUntil(keepUntil))
+  /** Says whether this call was the one that ended it. `report` is told at once, so a failed log loses no event. */
+  #endFamily(key: string, keepUntil: number, report: (isNews: boolean) => void): Promise<boolean> {
+    return changeAndWait(this.#settings.lease, [key], async () => {
+      const isNews = keepUntil > Date.now() && (await this.#raise(key, keepUntil, ttlUntil(keepUntil)))
+      report(isNews)
+      return isNews
+    })
   }
 
   /** A slow write must not replace a later one. Says whether the entry is new. */
@@ -143,6 +178,11 @@ export class Revocations {
     })
   }
 
+  #unlessEnded<C extends Credential>(credential: C, entries: Values): MaybePromise<C> {
+    assertNotEnded(credential, entries)
+    return this.askBlocklist(credential)
+  }
+
   /** Only the app's `isRevoked`. That is enough for a credential whose own entry says whether it stands. */
   askBlocklist<C extends Credential>(credential: C): MaybePromise<C> {
     const { isRevoked, timeoutMs } = this.#settings
@@ -157,10 +197,14 @@ export class Revocations {
   }
 }
 
-function assertNotEnded({ since, metadata }: Credential, entries: readonly (string | null)[]): void {
-  if (isEnded(since, entries[0], entries[1] ?? null)) throw revokedToken()
+function assertNotEnded(credential: Credential, entries: Values): void {
+  if (hasEnded(credential, entries)) throw revokedToken()
+}
+
+function hasEnded({ since, metadata }: Credential, entries: Values): boolean {
+  if (isEnded(since, entries[0], entries[1] ?? null)) return true
   const actor = metadata?.actor
-  if (actor !== undefined && isEnded(actor.since, entries[2], entries[3] ?? null)) throw revokedToken()
+  return actor !== undefined && isEnded(actor.since, entries[2], entries[3] ?? null)
 }
 
 /** Whether a family has been ended, by its own `revoked` entry or by its subject's cut-off. */

@@ -34,6 +34,13 @@ export class Verifier implements CredentialKind {
       : this.#check(opened, type)
   }
 
+  /** As `verify` for an access token, but never on the lease: a change to an account outlives the token that made it. */
+  async verifyInStore(raw: unknown): Promise<VerifiedJwt> {
+    const verified = await this.#signatures.open(raw)
+    this.#checkClaims(verified, 'access')
+    return this.#revocations.check(verified)
+  }
+
   async revoke(raw: unknown): Promise<void> {
     await this.#revocations.revoke(await this.#signatures.open(raw))
   }
@@ -59,18 +66,21 @@ export class Verifier implements CredentialKind {
   }
 
   #check(verified: VerifiedJwt, type: CredentialType): MaybePromise<VerifiedJwt> {
+    this.#checkClaims(verified, type)
+    return this.#checkLogin(verified)
+  }
+
+  #checkClaims(verified: VerifiedJwt, type: CredentialType): void {
     const now = Date.now()
     this.#checkAllButExpiry(verified, type, now)
     checkExpiry(this.#settings, verified, now)
-    if (this.#settings.idleMs === null) return this.#revocations.check(verified)
     // Only a token from before the option was set can expire later than this.
     if (hasLainIdle(this.#settings, verified, now) === true) throw expiredToken()
-    return this.#checkLogin(verified)
   }
 
   /** Revocations come first, so that a stolen refresh token ends its login however old it is. */
   #checkLogin(verified: VerifiedJwt): MaybePromise<VerifiedJwt> {
-    const standing = this.#revocations.check(verified)
+    const standing = this.#revocations.checkLeased(verified)
     if (this.#settings.idleMs === null || verified.type !== 'refresh' || !verified.isOwnJwt) return standing
     return andThen(standing, () => checkRefreshNotIdle(this.#settings, verified))
   }

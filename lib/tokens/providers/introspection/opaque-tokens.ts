@@ -59,10 +59,12 @@ export class OpaqueTokens implements CredentialKind {
     if (claims === null) return
     // Without `iat` it is remembered for `refreshLifespan` past `exp`, which a provider may still move.
     const token = new OpaqueToken(raw, key, { ...claims, iat: undefined }, this.#provider)
+    if (token.familyId !== key) {
+      const { store, lease } = this.#settings
+      const [revokedKey, keepUntil] = [this.#revokedKey(key), this.#revocations.keepUntilOf(token)]
+      await lease.change([revokedKey], async () => store.swap(revokedKey, null, String(keepUntil), ttlUntil(keepUntil)))
+    }
     await this.#revocations.revoke(token)
-    if (token.familyId === key) return
-    const keepUntil = this.#revocations.keepUntilOf(token)
-    await this.#settings.store.swap(this.#revokedKey(key), null, String(keepUntil), ttlUntil(keepUntil))
   }
 
   /** Whom the provider last said that a token is about. It makes no call. */
@@ -78,11 +80,11 @@ export class OpaqueTokens implements CredentialKind {
     const token = new OpaqueToken(raw, key, claims, this.#provider)
     checkAllButExpiry(this.#settings, token, this.#provider, null, 'access', now)
     checkExpiry(this.#settings, token, now)
-    if (token.familyId === key) return this.#revocations.check(token)
+    if (token.familyId === key) return this.#revocations.checkLeased(token)
     // Its `jti` covers another spelling of the token, and its digest an answer with another `jti`.
-    return andThen(this.#settings.store.get([this.#revokedKey(key)]), ([revoked]) => {
+    return andThen(this.#settings.lease.get([this.#revokedKey(key)]), ([revoked]) => {
       if (revoked !== null) throw revokedToken()
-      return this.#revocations.check(token)
+      return this.#revocations.checkLeased(token)
     })
   }
 

@@ -9,6 +9,7 @@ type NoDetails = Record<never, never>
 interface DetailsByType {
   'token.refused': { code: GatehouseErrorCode }
   'access.refused': { code: GatehouseErrorCode; reasons: readonly string[]; reportOnly: boolean }
+  'connection.ended': { code: GatehouseErrorCode }
   'login.started': { loginId: string | null }
   'login.refreshed': { loginId: string | null }
   'login.ended': { loginId: string | null }

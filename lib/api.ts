@@ -4,7 +4,7 @@ import { configError } from './common/errors.js'
 import { isRecord, readBoolean, readChoice, readFields } from './common/options.js'
 import type { MaybePromise } from './common/promises.js'
 import { readRequest } from './common/request.js'
-import { allows, enforce } from './guard/enforce/on-demand.js'
+import { allows, enforce, watch } from './guard/enforce/on-demand.js'
 import type { ProtectHooks } from './guard/enforce/protect.js'
 import { noteToken, reportRefusal } from './guard/enforce/refusal-events.js'
 import type { GuardParts } from './guard/parts.js'
@@ -118,6 +118,7 @@ export function createApi(parts: GuardParts, hooks: ProtectHooks, catalog: Catal
     protect: (...rules) => hooks.protect(rules),
     allows: (request: unknown, ...guards: unknown[]) => allows(parts, request, guards),
     enforce: ((request: unknown, ...guards: unknown[]) => enforce(parts, request, guards)) as Gatehouse['enforce'],
+    watch,
     permissionsOf(token) {
       if (token !== null && !Array.isArray(token?.roles))
         throw configError('permissionsOf() needs a verified token, or null')

@@ -156,6 +156,17 @@ export interface Gatehouse {
   enforce(request: AnyRequest, guard: TokenGuard): Promise<Token>
   enforce(request: AnyRequest, guard: Exclude<Guard, false>): Promise<Token | null>
   enforce<Given extends Guard>(request: AnyRequest, guard: Given & NoCondition<Given>): Promise<Token | null>
+  /**
+   * A signal that fires just before a guard with `watch` ends the request's connection. Its `reason` is the
+   * `GatehouseError`.
+   *
+   * @example A last event
+   * ```ts
+   * const signal = app.guard.watch(request)
+   * signal.addEventListener('abort', () => reply.raw.write(`event: ended\ndata: ${signal.reason.code}\n\n`))
+   * ```
+   */
+  watch(request: AnyRequest): AbortSignal
   /** All that the token's roles grant, sorted. Roles in a tenant do not count. */
   permissionsOf(token: Token | null): string[]
   /** The access matrix: every route with its guard, and whether each caller gets in. Null has no token. */

@@ -1,3 +1,4 @@
+import { type Duration, readTimeoutMs } from '../common/duration.js'
 import { configError, GatehouseError } from '../common/errors.js'
 import { isPlainObject, readBoolean, readChoice, readFields, readOneOrMore } from '../common/options.js'
 import { compileRule } from '../rules/compile.js'
@@ -18,6 +19,8 @@ interface CommonKeys {
   cookieName?: string
   /** Who may read and write some fields, from a resource's `fields`. */
   fields?: WrittenFields | readonly WrittenFields[]
+  /** Decides the route's guards anew while its answer is open, and ends it once they refuse. `true` is every 5 seconds. */
+  watch?: boolean | Duration
 }
 
 interface RequiredGuard extends CommonKeys {
@@ -55,9 +58,12 @@ export interface CompiledGuard {
   readonly ignoreInvalid: boolean
   readonly lookup: Lookup
   readonly fields: readonly CompiledFields[]
+  /** Null without `watch`. */
+  readonly watchMs: number | null
 }
 
-const KEYS = ['rule', 'apiKey', 'fields', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid']
+const KEYS = ['rule', 'apiKey', 'fields', 'token', 'from', 'cookieName', 'optional', 'ignoreInvalid', 'watch']
+const WATCH_SECONDS = 5
 
 /** Checks and compiles a guard; null for a public one. `place` names it in an error. */
 export function compileGuard(input: unknown, settings: GuardSettings, place: string): CompiledGuard | null {
@@ -76,6 +82,12 @@ export function treeFor(guard: CompiledGuard, caller: Pick<TokenData, 'type'>): 
 /** Whether a key gets past all these guards, if it passes their rules. One that ignores it refuses nobody. */
 export function letKeysThrough(guards: readonly CompiledGuard[]): boolean {
   return guards.every(({ takesKeys, ignoreInvalid }) => takesKeys || ignoreInvalid)
+}
+
+/** How often a route with these guards is decided anew; null for never. */
+export function watchMsOf(guards: readonly CompiledGuard[]): number | null {
+  const intervals = guards.flatMap(({ watchMs }) => watchMs ?? [])
+  return intervals.length === 0 ? null : Math.min(...intervals)
 }
 
 function toLongForm(input: unknown): Record<string, unknown> {
@@ -104,7 +116,15 @@ function compileLongForm(input: Record<string, unknown>, settings: GuardSettings
   const keyRule = takesKeys && keys.apiKey !== true ? compileRule(keys.apiKey, settings) : null
   // The key's own rule first, as it is most often a scope, which spares loading a row.
   const keyTree = tree !== null && keyRule !== null ? group('allOf', [keyRule, tree]) : (tree ?? keyRule)
-  return { tree, takesKeys, keyRule, keyTree, tokenType, optional, ignoreInvalid, lookup, fields }
+  const watchMs = 'watch' in keys ? readWatch(keys.watch) : null
+  if (watchMs !== null && tokenType === 'refresh') throw configError("watch cannot go with token: 'refresh'")
+  return { tree, takesKeys, keyRule, keyTree, tokenType, optional, ignoreInvalid, lookup, fields, watchMs }
+}
+
+function readWatch(value: unknown): number | null {
+  // A setting that is missing must not leave connections unwatched.
+  if (value === undefined) throw configError('watch is undefined. Write true, false or a duration')
+  return value === false ? null : readTimeoutMs(value === true ? undefined : value, 'watch', WATCH_SECONDS)
 }
 
 function ownLookup(keys: Record<string, unknown>, tokenType: string, { lookup, cookie }: GuardSettings): Lookup {

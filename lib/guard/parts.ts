@@ -1,4 +1,4 @@
-import type { FastifyRequest } from 'fastify'
+import type { FastifyReply, FastifyRequest } from 'fastify'
 import { configError } from '../common/errors.js'
 import type { LoaderBans } from '../rules/lists/loader-ban.js'
 import type { ResourceDefinition } from '../rules/rows.js'
@@ -16,6 +16,8 @@ export interface GuardParts {
   readonly loaderBans: LoaderBans
   /** The rules that `filter` has compiled. */
   readonly filterGuards: WeakMap<Rule, { readonly resource: ResourceDefinition; readonly guard: CompiledGuard }>
+  /** There once the app is ready, if some guard has `watch`. */
+  watches?: { begin(reply: FastifyReply, intervalMs: number): void }
 }
 
 /** Decorates the app, since a resource is made apart from any. */

@@ -1,9 +1,11 @@
 import type { FastifyRequest } from 'fastify'
+import type { MaybePromise } from '../common/promises.js'
 import { createFacts, type Facts, type Results } from '../rules/facts.js'
 import { type ResourceDefinition, Rows } from '../rules/rows.js'
 import type { Tree } from '../rules/tree.js'
 import { type Credential, invalidToken } from '../tokens/index.js'
 import { reportImpersonation } from './enforce/impersonation-event.js'
+import type { CompiledGuard } from './guard.js'
 import type { Lookup, TokenLocation } from './transport/locations.js'
 
 /** One verified token of one request. Guards that look in different places may each find their own. */
@@ -15,15 +17,31 @@ export interface Authentication {
   results: Results | undefined
 }
 
+/**
+ * When a guard is applied. `early` decides what it can and leaves the rest for `applyPending`. `preview` does the same
+ * but leaves nothing, for a hook whose own turn is still to come. `final` is after validation.
+ */
+export type Stage = 'early' | 'preview' | 'final'
+
+/** What decides a request's guards anew while its connection is open. */
+export interface RequestWatch {
+  /** Told of each guard that has let the request through so far, with the token that it found. */
+  note(guard: CompiledGuard, found: Authentication | null, stage: Stage): void
+  checkEvery(intervalMs: number): void
+  /** Its listeners run in the async context of this call. */
+  takeSignal(): AbortSignal
+}
+
 /** All that the plugin knows of one request. */
 export interface RequestState {
   /** The API key that a guard of the route has let in. */
   admittedKey: Authentication | undefined
   /** In the order of finding. The first is `request.token`. */
   readonly authentications: Authentication[]
-  readonly rows: Rows
+  /** Each check of a watched request begins new ones. */
+  rows: Rows
   /** What is still to be decided after validation, in the order of the guards: a rule, or a check of the body's fields. */
-  pending: ({ readonly tree: Tree; readonly authentication: Authentication } | (() => Promise<void>))[] | undefined
+  pending: ({ readonly tree: Tree; readonly authentication: Authentication } | (() => MaybePromise<void>))[] | undefined
   /** For each set of field rules, the keys that the body had before validation. Null if it may hide some. */
   sentKeys: ReadonlyMap<object, ReadonlySet<string> | null> | undefined
   /** How far the read rules are with an answer that is on its way out. */
@@ -40,6 +58,8 @@ export interface RequestState {
   reportedToken: { readonly raw: unknown; readonly code: string } | undefined
   /** Whether its answer may hand the token out again. Not after an error, or once a handler has ended that token. */
   maySlide: boolean
+  /** Only on a route that has a guard with `watch`. */
+  watch: RequestWatch | undefined
 }
 
 /** Not a decoration: that would miss scopes that exist already, and cost every request a slow loop. */
@@ -62,7 +82,8 @@ export function beginState(request: FastifyRequest & { [kState]?: RequestState }
     isAnsweredEarly: false,
     reportedTrees: undefined,
     reportedToken: undefined,
-    maySlide: true
+    maySlide: true,
+    watch: undefined
   }
   return request[kState]
 }

@@ -99,6 +99,15 @@ export class Rows {
     return copy
   }
 
+  /** For deciding anew: nothing is loaded, and work that is under way keeps the rows that it has. */
+  emptied(): Rows {
+    const next = new Rows(this.#request)
+    next.isValidated = this.isValidated
+    next.beforeUse = this.beforeUse
+    next.#asked = this.#asked && [...new Set(this.#asked)]
+    return next
+  }
+
   listPending(): ResourceDefinition[] {
     return [...(this.#loadings ?? [])].flatMap(([resource, { value }]) => (value === undefined ? resource : []))
   }

@@ -8,15 +8,9 @@ import { Reads, type Tree } from '../../rules/tree.js'
 import { checkWrites } from '../fields/writing.js'
 import { type CompiledGuard, treeFor } from '../guard.js'
 import type { GuardParts } from '../parts.js'
-import { type Authentication, stateOf } from '../request-state.js'
+import { type Authentication, type Stage, stateOf } from '../request-state.js'
 import { authenticate } from './authenticate.js'
 import { denyAccess, unlessRefusedAnyway } from './refusal.js'
-
-/**
- * When a guard is applied. `early` decides what it can and leaves the rest for `applyPending`. `preview` does the same
- * but leaves nothing, for a hook whose own turn is still to come. `final` is after validation.
- */
-type Stage = 'early' | 'preview' | 'final'
 
 const AFTER_VALIDATION = Reads.body | Reads.functions | Reads.memberships
 
@@ -30,6 +24,20 @@ export function applyGuard(
   // It refuses nobody, and its event belongs to the hook's own turn.
   if (stage === 'preview' && guard.ignoreInvalid) return
   const found = authenticate(parts, request, guard)
+  const { watch } = stateOf(request)
+  if (watch === undefined) return admit(parts, request, found, guard, stage)
+  return andThen(found, (caller) =>
+    andThen(admit(parts, request, caller, guard, stage), () => watch.note(guard, caller, stage))
+  )
+}
+
+function admit(
+  parts: GuardParts,
+  request: FastifyRequest,
+  found: MaybePromise<Authentication | null>,
+  guard: CompiledGuard,
+  stage: Stage
+): MaybePromise<void> {
   if (guard.fields.length > 0 && stage !== 'preview') {
     return andThen(found, (caller) =>
       andThen(authorize(parts, request, caller, guard, stage), () => applyFields(parts, request, caller, guard, stage))

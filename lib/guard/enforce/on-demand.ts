@@ -52,6 +52,14 @@ export async function enforce(parts: GuardParts, given: unknown, guards: readonl
   }
 }
 
+/** `app.guard.watch` */
+export function watch(given: unknown): AbortSignal {
+  const { watch } = stateOf(readRequest(given, 'watch()'))
+  // A signal that never fires would pass for a guard that still holds.
+  if (watch === undefined) throw configError('watch() needs a route whose guard has watch, as in { rule, watch: true }')
+  return watch.takeSignal()
+}
+
 /** A resource's `filter` */
 export async function filter(resource: ResourceDefinition, given: unknown, rules: readonly unknown[]): Promise<Filter> {
   const caller = `${resource.name}.filter()`
@@ -111,6 +119,7 @@ function prepare(
 function compile({ settings }: GuardParts, guards: readonly unknown[], caller: string): CompiledGuard | null {
   // Several must all pass, as in `protect`. Dropping the second would let people in.
   const guard = compileGuard(guards.length > 1 ? guards : guards[0], settings, `The guard given to ${caller}`)
+  if (guard?.watchMs) throw configError(`${caller} decides once, and cannot watch. Put watch in the route's guard`)
   if (!guard?.fields.length) return guard
   throw configError(`${caller} cannot apply fields. Put them in the route's guard, or call pick()`)
 }

@@ -3,7 +3,7 @@ import { configError } from '../../common/errors.js'
 import type { MaybePromise } from '../../common/promises.js'
 import { originalNameOf } from '../../fastify-internals/hook-names.js'
 import { hooksOf } from '../../fastify-internals/late-changes.js'
-import { type CompiledGuard, compileGuard } from '../guard.js'
+import { type CompiledGuard, compileGuard, watchMsOf } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { stateOf } from '../request-state.js'
 import { applyGuard, applyGuards } from './apply.js'
@@ -38,6 +38,10 @@ export class ProtectHooks {
     return !this.#started && this.#guardsByHook.size > 0
   }
 
+  get hasWatch(): boolean {
+    return watchMsOf([...this.#guardsByHook.values()]) !== null
+  }
+
   protect(rules: readonly unknown[]): GuardHook {
     const { settings, policies } = this.#parts
     const guard = compileGuard(rules.length > 1 ? rules : rules.length === 0 || rules[0], settings, 'protect()')
@@ -48,11 +52,12 @@ export class ProtectHooks {
       if (policies.policyOf(request).isAlwaysPublic) return
       return applyGuard(this.#parts, request, guard, stateOf(request).rows.isValidated ? 'final' : 'early')
     }
-    const hook = (request: FastifyRequest, _reply: FastifyReply, done: Done): void => {
+    const hook = (request: FastifyRequest, reply: FastifyReply, done: Done): void => {
       // At once and for everyone: a promise in its place would guard nothing where the `await` is forgotten.
       if (typeof done !== 'function') {
         throw configError('A protect() hook takes (request, reply, done). In async code, await app.guard.enforce()')
       }
+      if (guard.watchMs !== null) this.#watch(reply, guard.watchMs)
       runAsHook(check, request, done)
     }
     Object.defineProperty(hook, 'name', { value: `gatehouseProtect${++this.#made}` })
@@ -68,6 +73,13 @@ export class ProtectHooks {
     return hooksOf(route, ...kinds).flatMap(
       (hook) => (typeof hook === 'function' && this.#guardsByHook.get(originalNameOf(hook))) || []
     )
+  }
+
+  /** The route may not know of this hook, since tracing or the app can have wrapped it. */
+  #watch(reply: FastifyReply, intervalMs: number): void {
+    const { watches } = this.#parts
+    if (watches === undefined) throw configError('A protect() hook with watch must be made before the app is ready')
+    watches.begin(reply, intervalMs)
   }
 
   /**

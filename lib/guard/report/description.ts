@@ -1,8 +1,9 @@
 import { cached } from '../../common/cached.js'
+import { describeDuration } from '../../common/duration.js'
 import { formatPointer } from '../../common/pointer.js'
 import { describe, scopeAlternatives } from '../../rules/describe.js'
 import { group, leaf, listPaths, type Tree } from '../../rules/tree.js'
-import { type CompiledGuard, letKeysThrough } from '../guard.js'
+import { type CompiledGuard, letKeysThrough, watchMsOf } from '../guard.js'
 import type { Lookup } from '../transport/locations.js'
 
 /** What the guards of one route ask for, together. The route report and the OpenAPI document both go by this. */
@@ -40,9 +41,11 @@ export function describeGuards(guards: readonly CompiledGuard[]): GuardDescripti
   const keyRules = takesKeys ? guards.flatMap(({ keyRule }) => keyRule ?? []) : []
   const anyToken = `${isOptional ? 'optional ' : ''}${tokenType === 'refresh' ? 'refresh ' : ''}token`
   const byKey = `; API keys too${keyRules.length === 0 ? '' : `, with ${describe(allOf(keyRules))}`}`
+  const watchMs = watchMsOf(guards)
+  const watched = watchMs === null ? '' : `; watched every ${describeDuration(Math.round(watchMs) / 1000)}`
   const paths = [...trees, ...keyRules].flatMap(listPaths)
   return {
-    words: (trees.length === 0 ? anyToken : describe(allOf(trees))) + (takesKeys ? byKey : ''),
+    words: (trees.length === 0 ? anyToken : describe(allOf(trees))) + (takesKeys ? byKey : '') + watched,
     isOptional,
     lookup,
     scopes: scopesOf(trees),

@@ -2,9 +2,10 @@ import type { FastifyInstance } from 'fastify'
 import { type KeptRoute, listKeptRoutes, type RouteConfig } from '../../fastify-internals/kept-routes.js'
 import { listNotFoundHandlers, onNotFoundHandler } from '../../fastify-internals/not-found-handlers.js'
 import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
-import type { CompiledGuard } from '../guard.js'
+import { type CompiledGuard, watchMsOf } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Catalog, toEntries } from '../report/catalog.js'
+import type { Watches } from '../watch/watches.js'
 import { PathCheck } from './paths.js'
 import { assertUnguardedOutside, assertWellPlaced } from './placement.js'
 import { type SchemaQuestions, wireRoute } from './wiring.js'
@@ -19,6 +20,8 @@ export function prepareRoutes(
 ): void {
   const { policies } = parts
   const paths = new PathCheck(schemas.canHold)
+  const watched = new Map<KeptRoute, number>()
+  let watches: Watches | undefined
 
   /** Throws from the declaration itself, so that the error's stack shows the route. */
   function declare(options: Readonly<Record<string, unknown>>, config: RouteConfig): CompiledGuard[] {
@@ -37,7 +40,16 @@ export function prepareRoutes(
     assertWellPlaced(route, route.config, hooks)
     const guards = wireRoute(route, parts, hooks, schemas)
     paths.check(route, guards)
+    const intervalMs = watchMsOf(guards)
+    if (intervalMs !== null) watched.set(route, intervalMs)
     return guards
+  }
+
+  async function startWatching(): Promise<void> {
+    const { Watches } = await import('../watch/watches.js')
+    watches = new Watches(parts)
+    parts.watches = watches
+    for (const [route, intervalMs] of watched) watches.wire(route, intervalMs)
   }
 
   app.addHook('onRoute', (route) => {
@@ -56,5 +68,7 @@ export function prepareRoutes(
     for (const handler of listNotFoundHandlers(app)) complete(handler)
     for (const warning of paths.finish()) app.log.warn(`fastify-gatehouse: ${warning}`)
     catalog.complete(entries)
+    if (watched.size > 0 || hooks.hasWatch) await startWatching()
   })
+  app.addHook('preClose', async () => watches?.close())
 }

@@ -5,6 +5,7 @@ import * as accounts from 'fastify-gatehouse/accounts'
 import * as filters from 'fastify-gatehouse/filters'
 import * as openid from 'fastify-gatehouse/openid'
 import * as passkeys from 'fastify-gatehouse/passkeys'
+import * as testing from 'fastify-gatehouse/testing'
 import t from 'tap'
 
 t.test('the public names', async (t) => {
@@ -14,6 +15,7 @@ t.test('the public names', async (t) => {
     'default gatehouse schemas evaluate s ajvKeywords GatehouseError SchemaError memoryStore redisStore postgresStore optionsFromEnv formatRoutes'
   t.same(Object.keys(main), `${rules} ${rest}`.split(' ').sort())
   t.same(Object.keys(accounts), ['accounts', 'default', 'hashPassword', 'needsRehash', 'verifyPassword'])
+  t.same(Object.keys(testing), ['checkStore'])
   t.same(Object.keys(openid), ['default', 'openid'])
   t.same(Object.keys(passkeys), ['default', 'passkeys'])
   t.same(Object.keys(filters), ['matches', 'toDrizzle', 'toKysely', 'toMongo', 'toPrisma', 'toSql'])
@@ -23,6 +25,7 @@ t.test('require() and import give the same module', async (t) => {
   const require = createRequire(import.meta.url)
   t.equal(require('fastify-gatehouse').gatehouse, main.default)
   t.equal(require('fastify-gatehouse/accounts').accounts, accounts.default)
+  t.equal(require('fastify-gatehouse/testing').checkStore, testing.checkStore)
 })
 
 t.test('the main entry loads no native module, and holds no process open', async (t) => {

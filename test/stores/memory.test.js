@@ -4,7 +4,6 @@ import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
 import { isMemoryStore } from '../../dist/lib/stores/memory.js'
 import { assertAllowed, assertRefused, guardedApp } from '../support/app.js'
-import { fastForward } from '../support/clock.js'
 import { each } from '../support/each.js'
 import { conformance } from './conformance.js'
 
@@ -21,7 +20,7 @@ async function runAlone(body) {
 
 await t.test('conformance', (t) => {
   const store = memoryStore()
-  return conformance(t, () => store, fastForward(t))
+  return conformance(t, () => store)
 })
 
 t.test('it answers synchronously, by Date.now, which a miss does not read', async (t) => {

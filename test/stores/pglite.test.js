@@ -8,7 +8,7 @@ import { conformance } from './conformance.js'
 const db = await openPGlite()
 const countRows = async (table) => (await db.query(`SELECT count(*) FROM ${table}`)).rows[0].count
 
-await t.test('conformance', (t) => conformance(t, () => postgresStore(db), fastForward(t)))
+await t.test('conformance', (t) => conformance(t, () => postgresStore(db)))
 
 await t.test('a first query that never answers does not shut the store for good', async (t) => {
   const passTime = fastForward(t)

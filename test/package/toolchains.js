@@ -1,4 +1,4 @@
-import { cpSync } from 'node:fs'
+import { cpSync, existsSync } from 'node:fs'
 import { join } from 'node:path'
 import { build } from 'esbuild'
 import { bearer, foreignToken, SECRET } from '../support/app.js'
@@ -19,6 +19,14 @@ const { 'package.json': nestManifest, ...recipes } = namedBlocks(TOOLCHAINS)
 const usesOtherEntries =
   "import { hashPassword } from 'fastify-gatehouse/accounts'\nvoid hashPassword('a password')\n" +
   "import { toSql } from 'fastify-gatehouse/filters'\ntoSql(true)\n"
+// Compiled with neither peer installed, so no public type may need theirs.
+const usesPeerEntries = `import openid, { type OpenIdOptions } from 'fastify-gatehouse/openid'
+import passkeys, { type PasskeysOptions } from 'fastify-gatehouse/passkeys'
+import { checkStore } from 'fastify-gatehouse/testing'
+export const origins = (a: OpenIdOptions, b: PasskeysOptions): string[] => [a.origin, b.origin]
+for (const value of [openid, passkeys, checkStore]) if (typeof value !== 'function') throw new Error('Not loaded')
+`
+const PEERS = { openid: 'openid-client@6', passkeys: '@simplewebauthn/server@13' }
 
 /** The README's example, the recipes of docs/integrations/toolchains.md and the files in project/, beside the package from `source`. */
 async function setUp(t, source) {
@@ -29,8 +37,8 @@ async function setUp(t, source) {
     ...recipes,
     'example.mjs': example,
     'example.cjs': withoutTopLevelAwait(withRequire(example)),
-    'example.mts': usesOtherEntries + example,
-    'example.cts': usesOtherEntries + withoutTopLevelAwait(example)
+    'example.mts': usesOtherEntries + usesPeerEntries + example,
+    'example.cts': usesOtherEntries + usesPeerEntries + withoutTopLevelAwait(example)
   })
   return project
 }
@@ -114,5 +122,24 @@ export async function testToolchains(t, source) {
       t.same(warnings, [])
       await assertExampleRuns(t, project, options.outfile)
     }
+  })
+
+  // Last, since all of the above must work without them.
+  await t.test('the optional peers', async (t) => {
+    for (const spec of each(t, Object.values(PEERS))) {
+      t.notOk(existsSync(join(project.folder, 'node_modules', spec.replace(/@\d+$/, ''))), 'is not installed unasked')
+    }
+    const missing = JSON.parse(await project.node('entries.mjs'))
+    for (const [entry, spec] of each(t, Object.entries(PEERS))) {
+      t.match(missing[entry], Array(2).fill(`Run: npm install ${spec}`))
+    }
+    await project.install(...Object.values(PEERS))
+    t.same(JSON.parse(await project.node('entries.mjs')), {
+      loadedUnasked: [],
+      openid: ['https://id.example.com/', 'https://id.example.com/'],
+      passkeys: [200, 200]
+    })
+    const jest = ['node_modules/jest/bin/jest.js', '--json', '-i', '--testRegex', 'peers\\.ts$']
+    t.match(JSON.parse(await project.node(...jest)), { numPassedTests: 1, numFailedTests: 0 }, 'under Jest')
   })
 }

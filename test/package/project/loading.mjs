@@ -10,12 +10,8 @@ const secret = 'a secret for tests, of 32 bytes or more'
 const users = { lookup: async () => null, identify: async () => null }
 
 const differences = []
-for (const entry of [
-  'fastify-gatehouse',
-  'fastify-gatehouse/accounts',
-  'fastify-gatehouse/filters',
-  'fastify-gatehouse/testing'
-]) {
+for (const path of ['', '/accounts', '/filters', '/openid', '/passkeys', '/testing']) {
+  const entry = `fastify-gatehouse${path}`
   const [imported, required] = [await import(entry), require(entry)]
   const names = new Set([...Object.keys(imported), ...Object.keys(required)])
   differences.push(...[...names].filter((name) => imported[name] !== required[name]))

@@ -80,7 +80,7 @@ export const DONE = { status: 204, schema: { type: 'null', description: 'Done' }
 export const REDIRECT = { status: 303, schema: { type: 'null', description: 'A redirect' } }
 export const ok = (schema: object): Answer => ({ status: 200, schema })
 
-interface Answer {
+export interface Answer {
   readonly status: number
   readonly schema: object
 }

@@ -57,19 +57,6 @@ export async function answerSignIn(
   })
 }
 
-/**
- * Starts the login and only sets its cookies, for a redirect. It needs `routes.cookies`. Another site sent the browser
- * here, so the cookies that came along are neither checked nor ended.
- */
-export async function setSignInCookies(
-  context: RouteContext,
-  reply: FastifyReply,
-  signIn: SignIn,
-  steps: SignInSteps = {}
-): Promise<void> {
-  await answerLogin(context, reply, await prove(context, signIn, steps), steps.lastStep)
-}
-
 async function prove(context: Context, signIn: SignIn, { code, stillHolds }: SignInSteps): Promise<Proven> {
   const { method, amr, authTime = unixSeconds(), since, coversSecondFactor } = signIn
   const { user } = await checkSignIn(context, signIn)

@@ -1,12 +1,13 @@
 // What many valid tokens leave on the heap, and whether expired entries leave the memory store.
 import { setTimeout as sleep } from 'node:timers/promises'
 import Fastify from 'fastify'
-import gatehouse from 'fastify-gatehouse'
+import gatehouse, { memoryStore } from 'fastify-gatehouse'
 import { liveMegabytes } from './support/heap.js'
 import { printTable } from './support/rounds.js'
 import { keysFor } from './support/workload.js'
 
 const TOKENS = 300_000
+const LEASED_TOKENS = 1_000_000
 const LOGINS = 100_000
 const LOGIN_SECONDS = 3600
 const SWEEP_SECONDS = 12
@@ -24,6 +25,16 @@ for (let user = 0; user < TOKENS; user++) {
 }
 record('300,000 distinct valid tokens, each verified twice')
 
+const store = { ...memoryStore(), keysPerRead: 256 }
+const leased = (await Fastify().register(gatehouse, { ...keysFor('HS256'), store, lease: '1s' })).guard
+baseline = liveMegabytes()
+for (let first = 0; first < LEASED_TOKENS; first += 100) {
+  const tokens = Array.from({ length: 100 }, (_, index) => leased.sign({ sub: first + index }, { scopes: ['read'] }))
+  for (let round = 0; round < 2; round++) await Promise.all(tokens.map((raw) => leased.verify(raw)))
+  if (first + 100 === LEASED_TOKENS / 10) record('100,000 such tokens, with a lease')
+}
+record('1,000,000 such tokens, with a lease')
+
 baseline = liveMegabytes()
 for (let user = 0; user < LOGINS; user++) {
   await guard.revoke((await guard.issue({ sub: user }, { refreshLifespan: LOGIN_SECONDS })).access_token)
@@ -34,6 +45,6 @@ Date.now = () => now() + LOGIN_SECONDS * 1000
 await sleep(SWEEP_SECONDS * 1000)
 record('the same, 12 seconds after the last has expired, with no traffic')
 
-// Keeps the app alive until after the last measurement.
-await guard.verify(guard.sign({}))
+// Keeps the apps alive until after the last measurement.
+for (const app of [guard, leased]) await app.verify(app.sign({}))
 printTable('Memory', ['After', 'Heap growth'], rows)

@@ -8,6 +8,7 @@ import { canPin } from './support/cores.js'
 const ALL = [
   'guards',
   'stores',
+  'lease',
   'keys',
   'lists',
   'fields',

@@ -2,6 +2,7 @@
 // A library is loaded only by the contenders that use it.
 
 const ROUTE = '/users/:id'
+const LEASE = '100ms'
 /** A store in use is not empty. */
 const REVOKED = Array.from({ length: 1000 }, (_, user) => `gone-${user}`)
 
@@ -18,12 +19,13 @@ const showUser = (request, reply) => {
 const allows = (claims, request) =>
   claims.roles?.includes('admin') || (claims.scp?.includes('read') && claims.sub === request.params.id)
 
-async function ours(app, keys, createStore, path = ROUTE) {
+async function ours(app, options, createStore, path = ROUTE) {
   const { default: gatehouse, anyOf, hasRoles, matchValue, ...stores } = await import('fastify-gatehouse')
-  await app.register(gatehouse, { ...keys, store: createStore?.(stores) })
-  for (const subject of REVOKED) await app.guard.revokeAll(subject)
+  await app.register(gatehouse, { ...options, store: createStore?.(stores) })
+  await Promise.all(REVOKED.map((subject) => app.guard.revokeAll(subject)))
   const guard = anyOf(hasRoles('admin'), ['read', matchValue('jwt:sub', 'params:id')])
   app.get(path, { config: { guard } }, showSubject)
+  app.delete(path, (request) => app.guard.revokeAll(request.params.id).then(() => 'revoked'))
 }
 
 async function byHand(app, { secret, algorithm }, cache, isRevoked) {
@@ -61,9 +63,14 @@ async function openPool(connectionString, usage) {
   return new pg.Pool({ connectionString })
 }
 
-async function onPostgres(app, { keys, postgres }, usage, options) {
+async function onRedis(app, { keys, redis }, usage, lease) {
+  const client = await openRedis(redis, usage)
+  await ours(app, { ...keys, lease }, ({ redisStore }) => redisStore(client))
+}
+
+async function onPostgres(app, { keys, postgres }, usage, { lease, ...options }) {
   const pool = await openPool(postgres, usage)
-  await ours(app, keys, ({ postgresStore }) => postgresStore(pool, options))
+  await ours(app, { ...keys, lease }, ({ postgresStore }) => postgresStore(pool, options))
   await pool.query('ANALYZE gatehouse_store')
 }
 
@@ -88,6 +95,7 @@ export const contenders = {
   },
 
   gatehouse: (app, { keys }) => ours(app, keys),
+  'gatehouse again': (app, { keys }) => ours(app, keys),
   async 'gatehouse, unguarded'(app, { keys }) {
     await ours(app, keys, undefined, '/guarded/:id')
     app.get(ROUTE, showParameter)
@@ -108,10 +116,8 @@ export const contenders = {
     app.decorateRequest('user', null).get(ROUTE, { onRequest }, showUser)
   },
 
-  async 'Redis, this plugin'(app, { keys, redis }, usage) {
-    const client = await openRedis(redis, usage)
-    await ours(app, keys, ({ redisStore }) => redisStore(client))
-  },
+  'Redis, this plugin': (app, settings, usage) => onRedis(app, settings, usage),
+  'Redis, leased': (app, settings, usage) => onRedis(app, settings, usage, LEASE),
   async 'Redis, by hand'(app, { keys, redis }, usage) {
     const client = await openRedis(redis, usage, { enableAutoPipelining: true })
     await client.mset(REVOKED.flatMap((id) => [`revoked:${id}`, '1']))
@@ -119,6 +125,7 @@ export const contenders = {
   },
   'PostgreSQL, this plugin': (app, settings, usage) => onPostgres(app, settings, usage, {}),
   'PostgreSQL, this plugin with prepare': (app, settings, usage) => onPostgres(app, settings, usage, { prepare: true }),
+  'PostgreSQL, leased': (app, settings, usage) => onPostgres(app, settings, usage, { lease: LEASE }),
   async 'PostgreSQL, by hand'(app, { keys, postgres }, usage) {
     const pool = await openPool(postgres, usage)
     await pool.query('CREATE TABLE IF NOT EXISTS revoked (jti text PRIMARY KEY)')

@@ -35,17 +35,18 @@ export async function startContender(name, settings) {
     name,
     /**
      * Sends the requests and checks every status. Gives the requests per second of CPU time and of wall time,
-     * the 99th percentile of their latencies in milliseconds, and the calls to the database for each.
+     * the median and 99th percentile of their latencies in milliseconds, and the calls to the database for each.
      */
-    async burst(requests, status = 200) {
+    async burst(requests, status = 200, connections = CONNECTIONS) {
       const before = await ask('usage')
       const start = performance.now()
-      const latencies = await sendOver(sockets, requests, status)
+      const latencies = await sendOver(sockets.slice(0, connections), requests, status)
       const seconds = (performance.now() - start) / 1000
       const after = await ask('usage')
       return {
         cpu: (requests.length / (after.microseconds - before.microseconds)) * 1e6,
         wall: requests.length / seconds,
+        p50: median(latencies),
         p99: quantile(latencies, 0.99),
         databaseCalls: (after.databaseCalls - before.databaseCalls) / requests.length
       }
@@ -54,6 +55,9 @@ export async function startContender(name, settings) {
     async oneByOne(requests) {
       return median(await sendOver(sockets.slice(0, 1), requests, 200))
     },
+    databaseCalls: async () => (await ask('usage')).databaseCalls,
+    /** Sends one request, and does not keep the client awake for it. */
+    send: (request) => drain(sockets[0], [request].values(), [], 200, name),
     async stop() {
       for (const socket of sockets) socket.destroy()
       child.disconnect()

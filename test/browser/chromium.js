@@ -20,7 +20,11 @@ export async function launchChromium(t) {
     executablePath: findChromium(),
     args: [
       ...['--disable-gpu', '--disable-quic', '--disable-background-networking', '--disable-component-update'],
-      ...['--disable-sync', '--no-proxy-server', '--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1']
+      ...[
+        '--disable-sync',
+        '--no-proxy-server',
+        '--host-resolver-rules=MAP localhost 127.0.0.1, MAP * ~NOTFOUND, EXCLUDE 127.0.0.1'
+      ]
     ]
   })
   t.teardown(() => browser.close())

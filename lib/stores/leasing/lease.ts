@@ -37,8 +37,8 @@ export function noLease(store: Store): Lease {
 interface LeaseSettings {
   readonly leaseMs: number
   readonly size: number
-  /** A later plugin may still patch the store's client. */
-  isSameForAll(): boolean
+  /** Whether answers may be kept now. */
+  mayKeep(): boolean
 }
 
 /** Answers from memory for `leaseMs` after each read of the log was sent (Gray and Cheriton, 1989). */
@@ -94,15 +94,15 @@ export class HeldLease implements Lease {
   }
 
   #read(keys: readonly string[], now: Moment): MaybePromise<Values> {
-    if (!this.#settings.isSameForAll()) return this.#store.get(keys)
+    if (!this.#settings.mayKeep()) return this.#store.get(keys)
     const keep = this.#copy.expect(keys, now)
     return andThen(this.#store.get(keys), keep)
   }
 
   // No request waits for it, and a silent store is not asked again meanwhile.
   #renewIfDue(now: Moment): void {
-    const { leaseMs, isSameForAll } = this.#settings
-    if (this.#isRenewing || ageOf(this.#lastRenewal, now) < leaseMs / 2 || !isSameForAll()) return
+    const { leaseMs, mayKeep } = this.#settings
+    if (this.#isRenewing || ageOf(this.#lastRenewal, now) < leaseMs / 2 || !mayKeep()) return
     this.#renew(now, () => this.#log.read())
   }
 

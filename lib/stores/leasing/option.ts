@@ -15,8 +15,9 @@ export function readLease(option: unknown, given: Store, supervised: Store, cach
     throw configError("lease must be from a millisecond to a second, such as '100ms'. A plain number counts as seconds")
   }
   assertCanLease(given)
-  const isSameForAll = (): boolean => isSameForAllRequests(given)
-  return new HeldLease(supervised, { leaseMs, size: Math.max(cacheSize, SMALLEST_COPY), isSameForAll })
+  // The shortest lease only logs, which is the first step of a roll-out. A later plugin may still patch the client.
+  const mayKeep = (): boolean => leaseMs > 1 && isSameForAllRequests(given)
+  return new HeldLease(supervised, { leaseMs, size: Math.max(cacheSize, SMALLEST_COPY), mayKeep })
 }
 
 export function assertCanLease(store: Store): void {

@@ -82,6 +82,18 @@ t.test('a revocation by a process without the option takes at most 30 seconds', 
   await assertRefused(t, app, token, 'TOKEN_REVOKED')
 })
 
+t.test('the shortest lease only logs, so it is safe beside processes with a longer one or none', async (t) => {
+  const { shared, app: long, token } = await holder(t)
+  const short = await leasedApp(t, shared, { lease: '1ms' })
+  const other = await leasedApp(t, shared, { lease: undefined })
+  const own = short.guard.sign({ sub: 'bob' })
+  for (let round = 0; round < 3; round++) await assertAllowed(t, short, own)
+  await other.guard.revoke(own)
+  await assertRefused(t, short, own, 'TOKEN_REVOKED')
+  await short.guard.revoke(token)
+  await assertRefused(t, long, token, 'TOKEN_REVOKED')
+})
+
 t.test('a steady stream of logouts leaves the other answers in place', async (t) => {
   const { time, shared, app, use } = await holder(t)
   const other = await leasedApp(t, shared, { lease: '1s' })
@@ -106,7 +118,7 @@ t.test('a gap in the log, or a log that is lost or damaged, drops the whole copy
   const replace = (next) => async (shared) => shared.entries.swap(LOG, shared.entries.get([LOG])[0], next, Infinity)
   const faults = {
     async gap(shared, t) {
-      const other = await leasedApp(t, shared, { lease: '1ms' })
+      const other = await leasedApp(t, shared, { lease: '1s' })
       await Promise.all(Array.from({ length: 1300 }, (_, user) => other.guard.revokeAll(`user-${user}`)))
     },
     lost: replace(null),

@@ -170,3 +170,10 @@ t.test('the mail about an addition can be reworded, and no throttle holds it bac
   await eventually(() => sent[1])
   t.same(sent, Array(2).fill(['Neu', 'ada passkey']))
 })
+
+t.test("someone with a passkey of his own cannot remove another's", async (t) => {
+  const { table, add, remove, tokenOf } = await passkeysApp(t)
+  const token = await tokenOf('bob')
+  const [hers] = [await add(), await add(undefined, token)]
+  t.same([await remove(hers.id, token), table.rows.size], ['404 NOT_FOUND', 2])
+})

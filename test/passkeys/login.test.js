@@ -4,7 +4,7 @@ import { hookedStore, outcome } from '../support/accounts.js'
 import { claimsOf, failure, jarOf, now, send, stopClock } from '../support/app.js'
 import { FLAGS, newAuthenticator } from '../support/authenticator.js'
 import { each } from '../support/each.js'
-import { atNext, passkeysApp } from '../support/passkeys.js'
+import { atNext, passkeysApp, untilLockIsAwaited } from '../support/passkeys.js'
 
 const INVALID = '401 CREDENTIALS_INVALID'
 
@@ -208,4 +208,17 @@ t.test('rows are read as drivers give them', async (t) => {
   }
   table.rows.set(device.id, [row])
   t.equal(outcome(await useKey(device)), '500 CONFIG')
+})
+
+t.test('a removal waits for a counter that is being saved', async (t) => {
+  const store = hookedStore()
+  const { add, useKey, table, remove, tokenOf } = await passkeysApp(t, { core: { store } })
+  const [device, token] = [await add(newAuthenticator({ step: 1 })), await tokenOf('ada')]
+  let removing
+  atNext(table, 'before', 'save', () => {
+    removing = remove(device.id, token)
+    return Promise.race([removing, untilLockIsAwaited(store)])
+  })
+  await useKey(device)
+  t.same([await removing, table.rows.size], ['204', 0])
 })

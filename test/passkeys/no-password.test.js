@@ -123,3 +123,15 @@ t.test('app.accounts takes the login from forRequest, or from the option token',
   await accounts.changePassword(user, null, NEW_PASSWORD, { token: await app.guard.verify(next) })
   t.match(rows[0].passwordHash, /^\$argon2/)
 })
+
+t.test('a step-up without a password fails once she has one', async (t) => {
+  const { post, fresh, rows, users } = await withoutPassword(t)
+  const [token, { identify }] = [(await fresh()).access_token, users]
+  let loads = 0
+  // The first two loads are those of the route and of the check.
+  users.identify = (id) => {
+    if (++loads === 3) rows[0].passwordHash = rows[1].passwordHash
+    return identify(id)
+  }
+  t.equal(outcome(await post('step-up', {}, { token })), '401 CREDENTIALS_INVALID')
+})

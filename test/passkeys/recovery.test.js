@@ -3,7 +3,7 @@ import { hookedStore, outcome, PASSWORD, QUICK_HASH } from '../support/accounts.
 import { stopClock } from '../support/app.js'
 import { newAuthenticator } from '../support/authenticator.js'
 import { each } from '../support/each.js'
-import { atNext, passkeysApp } from '../support/passkeys.js'
+import { atNext, passkeysApp, untilLockIsAwaited } from '../support/passkeys.js'
 
 const INVALID = '401 CREDENTIALS_INVALID'
 const down = () => Promise.reject(new Error('down'))
@@ -69,11 +69,7 @@ t.test('a reset waits for a write that is under way, and one that outlasts the l
     atNext(table, 'before', 'save', () => {
       if (isSlow) advance(16)
       resetting = reset(link)
-      let tries = 0
-      const isWaiting = new Promise((resolve) => {
-        store.before = (_, [key]) => key === 'v1:lock:local:1' && ++tries === 2 && !isSlow && resolve()
-      })
-      return Promise.race([resetting, isWaiting])
+      return isSlow ? resetting : Promise.race([resetting, untilLockIsAwaited(store)])
     })
     const response = await (write === 'add'
       ? post('passkeys', await attest(token, newAuthenticator()), { token })

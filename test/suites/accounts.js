@@ -1,3 +1,3 @@
 import { runTogether } from '../support/together.js'
 
-await runTogether('accounts', 'passkeys')
+await runTogether('accounts')

@@ -33,6 +33,14 @@ export function atNext(table, when, method, work) {
   }
 }
 
+/** Resolves once someone tries ada's lock in a `hookedStore` for the second time. */
+export function untilLockIsAwaited(store) {
+  let tries = 0
+  return new Promise((resolve) => {
+    store.before = (_, [key]) => key === 'v1:lock:local:1' && ++tries === 2 && resolve()
+  })
+}
+
 /** A `totpApp` with passkeys, and with the second user `bob`. */
 export async function passkeysApp(t, { core, ...options } = {}) {
   const [events, table] = [[], passkeysTable()]

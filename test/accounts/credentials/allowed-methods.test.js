@@ -5,7 +5,7 @@ import { each } from '../../support/each.js'
 import { totpApp } from '../../support/totp.js'
 
 const DENIED = failure('USER_INVALID', /may not use a password/)
-const allowLogin = async (user, method) => method !== 'password' || !user.isStaff
+const allowLogin = async (user, method) => method === 'passkey' || !user.isStaff
 
 t.test('a password that may not be used is a wrong one, and only true allows', async (t) => {
   let answer

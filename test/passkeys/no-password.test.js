@@ -66,6 +66,22 @@ t.test('she adds a second factor, steps up and removes it, and her login gets no
   t.same([rows[0].totp, await use(token)], [null, '200'])
 })
 
+t.test('an old hash that she may no longer use is no password', async (t) => {
+  const advance = stopClock(t)
+  const allowLogin = (user, method) => method === 'passkey' || !user.isStaff
+  const { post, fresh, rows } = await withoutPassword(t, { allowLogin })
+  Object.assign(rows[0], { passwordHash: rows[1].passwordHash, isStaff: true })
+  const { access_token: token } = await fresh()
+  t.equal(outcome(await post('change-password', { password: NEW_PASSWORD }, { token })), '403 USER_INVALID')
+  t.equal(outcome(await post('change-email', { email: 'new@example.com' }, { token })), '202')
+  const { secret } = (await post('totp', {}, { token })).json()
+  const confirmed = (await post('totp/confirm', { code: codeOf(secret) }, { token })).json()
+  t.same(claimsOf(confirmed.access_token).amr, ['pop', 'mfa', 'otp'])
+  advance(301)
+  const removal = await post('totp/remove', { code: codeOf(secret) }, { token: confirmed.access_token })
+  t.equal(outcome(removal), '401 STEP_UP_REQUIRED')
+})
+
 t.test('only a recent login stands in, and only for a user with no password', async (t) => {
   const advance = stopClock(t)
   const { app, post, fresh, rows, tokenOf } = await withoutPassword(t, { throttle: false })

@@ -2,7 +2,7 @@ import type { LoginMethod, User } from '../../../types/user.js'
 import { askInTime } from '../../common/deadline.js'
 import { GatehouseError } from '../../common/errors.js'
 import type { Context } from '../context.js'
-import { subjectOf } from '../users/rows.js'
+import { hasNoPassword, subjectOf } from '../users/rows.js'
 
 /** Asks `allowLogin`, with a row from `identify`. It is not asked about a login that the app itself answers for. */
 export async function isAllowed({ allowLogin, tokens }: Context, user: User, method: string): Promise<boolean> {
@@ -20,6 +20,11 @@ export async function assertAllowed(context: Context, user: User, method: string
     code,
     `The account may not use ${method.startsWith('openid:') ? 'this provider' : `a ${method}`}`
   )
+}
+
+/** A hash that is left from before she was held to another way is as good as none. */
+export async function lacksPassword(context: Context, user: User): Promise<boolean> {
+  return hasNoPassword(user) || !(await isAllowed(context, user, 'password'))
 }
 
 /** For a row that was found by name or address, and may lack what `allowLogin` reads. */

@@ -1,8 +1,10 @@
 import type { User } from '../../../types/user.js'
 import type { MaybePromise } from '../../common/promises.js'
 import type { Credential } from '../../tokens/index.js'
+import type { Context } from '../context.js'
 import type { OneTimeCode } from '../totp/one-time-code.js'
-import { hasNoPassword, passwordHashOf } from '../users/rows.js'
+import { passwordHashOf } from '../users/rows.js'
+import { lacksPassword } from './allowed-methods.js'
 
 /** What someone has shown to be a user. It is passed on to the login, which starts only while it still holds. */
 export interface Proof {
@@ -64,7 +66,8 @@ export function passwordProof(
 export type EarlierLogin = Pick<Proof, 'method' | 'methods' | 'authTime'>
 
 /** For a login that takes over from that one. It is no fresher, or a stolen login could stay recent for good. */
-export function earlierLoginProof(login: EarlierLogin, factor: FactorProof): Proof {
-  const holds = ({ stored, isOutgoing }: AccountState): boolean => !isOutgoing && hasNoPassword(stored)
+export function earlierLoginProof(context: Context, login: EarlierLogin, factor: FactorProof): Proof {
+  const holds = async ({ stored, isOutgoing }: AccountState): Promise<boolean> =>
+    !isOutgoing && lacksPassword(context, stored)
   return { ...factor, ...login, methods: [...login.methods, ...factor.methods], holds }
 }

@@ -9,8 +9,8 @@ import { refuseImpersonation } from '../impersonation/refusals.js'
 import { opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import type { UserChanges } from '../users/directory.js'
-import { assertMayLogIn, hasNoPassword, passwordHashOf, subjectOf } from '../users/rows.js'
-import { assertAllowed } from './allowed-methods.js'
+import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
+import { assertAllowed, lacksPassword } from './allowed-methods.js'
 import type { EarlierLogin } from './proof.js'
 import { assertRecentLogin } from './recent-login.js'
 import { refusal } from './refusals.js'
@@ -59,7 +59,7 @@ export async function checkLoginInstead(
 ): Promise<(Required<Checked> & { readonly caller: Credential }) | null> {
   if ((password ?? '') !== '' || !acceptsLoginInstead(context)) return null
   const user = await context.users.bySubject(subject)
-  if (!hasNoPassword(user)) return null
+  if (!(await lacksPassword(context, user))) return null
   const credentials = fingerprintOf(assertMayLogIn(user))
   const caller = given ?? (await readCaller(context, subject, (context.request as FastifyRequest | undefined)?.token))
   if (caller === null) return null

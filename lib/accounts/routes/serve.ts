@@ -3,9 +3,9 @@ import { isRecord } from '../../common/options.js'
 import { checkCrossSite, type Guard } from '../../guard/index.js'
 import type { Infer } from '../../schema/types.js'
 import { forRequest } from '../context.js'
+import { lacksPassword } from '../credentials/allowed-methods.js'
 import { acceptsLoginInstead } from '../credentials/reauthenticate.js'
 import { assertNoImpersonation } from '../impersonation/refusals.js'
-import { hasNoPassword } from '../users/rows.js'
 import { acceptAnyBody } from './bodies.js'
 import type { RouteContext } from './replies.js'
 import type { Operation, Operations } from './schemas.js'
@@ -84,5 +84,5 @@ export function serveIn<Table extends Record<keyof Table, Operation>>(
 async function excusePassword(context: RouteContext, request: FastifyRequest, field: string): Promise<void> {
   const { body } = request
   if (!acceptsLoginInstead(context) || !isRecord(body) || (body[field] ?? null) !== null) return
-  if (hasNoPassword(await request.requireUser())) body[field] = ''
+  if (await lacksPassword(context, await request.requireUser())) body[field] = ''
 }

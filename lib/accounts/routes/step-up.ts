@@ -30,7 +30,7 @@ async function proveAgain(
   const recent = await checkLoginInstead(context, subject, password, caller)
   if (recent !== null) {
     const { user, login } = recent
-    return { user, proof: earlierLoginProof(login, await checkSecondFactor(context, user, code)) }
+    return { user, proof: earlierLoginProof(context, login, await checkSecondFactor(context, user, code)) }
   }
   let passwordHash: string | null | undefined
   // Noted before the check, since a shared row may have another hash after it.

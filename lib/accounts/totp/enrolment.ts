@@ -72,7 +72,7 @@ export async function confirmTotp(
   // Otherwise it would count again once the factor is removed.
   await Promise.allSettled([ENROLMENT.remove(context.store, subject, pending)])
   const shown = { factorId: factor.id, methods: ['otp'] }
-  const proof = pending.login ? earlierLoginProof(pending.login, shown) : passwordProof(passwordHash, shown)
+  const proof = pending.login ? earlierLoginProof(context, pending.login, shown) : passwordProof(passwordHash, shown)
   return { user, recoveryCodes, proof }
 }
 

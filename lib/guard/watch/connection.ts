@@ -55,8 +55,8 @@ export class Connection {
       release(payload)
       return this.#reply
     }
-    // Else the handler could go on reading from the client, or begin to write to the socket itself.
-    if (!this.#reply.request.raw.complete || !this.hasBegun) this.#hangUpAfterAnswer()
+    // Else the handler could go on reading from the client.
+    if (!this.#reply.request.raw.complete) this.#hangUpAfterAnswer()
     if (webSocket !== undefined) closeWebSocket(webSocket, closeCode, error.code)
     else if (this.hasBegun) setImmediate(() => this.#breakOff(error))
     else this.#refuse(error)
@@ -83,7 +83,9 @@ export class Connection {
     const { statusCode, code, message } = error
     const body = JSON.stringify({ statusCode, code, error: STATUS_CODES[statusCode], message })
     discardPayload(this.#reply, undefined)
+    // The handler could still write to the socket itself. Node does not close that of an upgrade.
     if (this.#stream === undefined) this.#reply.header('connection', 'close')
+    this.#hangUpAfterAnswer()
     const content = { 'content-type': 'application/json; charset=utf-8', 'content-length': Buffer.byteLength(body) }
     this.#response.writeHead(statusCode, { ...(this.#reply.getHeaders() as object), ...error.headers, ...content })
     this.#response.end(body)

@@ -109,7 +109,7 @@ export class Watch implements RequestWatch {
   #fail(error: GatehouseError): void {
     const hasLasted = this.#isFailing || performance.now() - this.#checkedAt >= this.#intervalMs
     if (error.statusCode < 500) this.#refuse(error)
-    else if (hasLasted || this.#hasExpired()) this.#giveUp(error)
+    else if (hasLasted) this.#giveUp(error)
     else {
       this.#isFailing = true
       this.#request.log.warn({ err: error }, `${WHO} failed, and will be tried once more`)

@@ -41,6 +41,7 @@ t.test('there is one timer, and a closed connection leaves nothing behind', asyn
     import gatehouse from 'fastify-gatehouse'
     const isLoaded = () => Object.keys(createRequire(import.meta.url).cache).some((file) => /guard.watch.watches/.test(file))
     const until = async (isSo) => { while (!isSo()) await nextTurn().then(() => gc()) }
+    setTimeout(() => process.exit(1), 15_000).unref()
     const secret = 'x'.repeat(32)
     await Fastify().register(gatehouse, { secret, defaultGuard: true }).get('/', () => {}).ready()
     const seen = { isLoadedUnused: isLoaded() }
@@ -53,7 +54,9 @@ t.test('there is one timer, and a closed connection leaves nothing behind', asyn
     await app.register(gatehouse, { secret })
     const feed = (request) => void requests.push(new WeakRef(request))
     app.get('/', { config: { guard: { watch: '1h' } } }, feed)
-    app.get('/often', { config: { guard: { watch: '20ms' } } }, feed)
+    // Wrapped, so that its watch begins inside the request's context.
+    const hook = app.guard.protect({ watch: '20ms' })
+    app.get('/often', { onRequest: (...given) => hook(...given) }, feed)
     await app.listen({ port: 0, host: '127.0.0.1' })
     const ask = (path) => 'GET ' + path + ' HTTP/1.1\\r\\nHost: a\\r\\nAuthorization: Bearer ' + app.guard.sign({}) + '\\r\\n\\r\\n'
     const open = (text) => { const socket = connect(app.server.address().port, '127.0.0.1'); socket.write(text); return socket.resume() }
@@ -70,7 +73,7 @@ t.test('there is one timer, and a closed connection leaves nothing behind', asyn
     await app.close()
     console.log(JSON.stringify({ ...seen, isLoaded: isLoaded() }))`
   const args = ['--expose-gc', '--input-type=module', '--eval', source]
-  const options = { cwd: new URL('.', import.meta.url), env: {}, timeout: 20_000 }
+  const options = { cwd: new URL('.', import.meta.url), env: {} }
   const { stdout } = await promisify(execFile)(process.execPath, args, options)
   t.same(JSON.parse(stdout), { isLoadedUnused: false, timersBefore: 0, holdsProcess: false, isLoaded: true })
 })

@@ -148,6 +148,29 @@ t.test("all the route's guards are decided, each only once its own turn has come
   await assertEndsOn(t, app, await open(app, app.guard.sign({})), () => (isBanned = true), 'FORBIDDEN')
 })
 
+t.test('a check in the meantime does not let one row speak for the others', async (t) => {
+  const store = countingStore()
+  const app = await watchingApp(t, { store })
+  const row = resource('row', () => ({ isMine: true }))
+  const isMine = async (_token, request) => (await row.of(request)).isMine
+  const slowly = (token, request) => store.hasRead(3).then(() => isMine(token, request))
+  const onRequest = app.guard.protect({ watch: OFTEN })
+  app.get('/filter', { onRequest }, (request) => row.filter(request, slowly))
+  let isFirst = true
+  const once = async (token, request) => !isFirst || isMine(token, request)
+  const guard = { rule: once, fields: row.fields({ secret: { read: once } }) }
+  app.get('/fields', { onRequest, config: { guard } }, async () => {
+    isFirst = false
+    await store.hasRead(3)
+    isFirst = true
+    return [{ isMine: false, secret: 1 }]
+  })
+  for (const url of each(t, ['/filter', '/fields'])) {
+    const response = await assertRefused(t, app, { url, token: app.guard.sign({}) }, 'CONFIG')
+    t.match(response.json().message, /there is no one row/)
+  }
+})
+
 t.test('a refresh token that the handler has used is not taken for a stolen one', async (t) => {
   const app = await watchingApp(t, { refreshGrace: 0, defaultGuard: { token: 'refresh' } })
   let next
@@ -357,6 +380,7 @@ t.test('the store, the rules and the listeners are each called in their own asyn
   app.addHook('onRequest', ({ params }, _reply, done) => context.run(params.tenant, done))
   await app.register(gatehouse, { secret: SECRET, store: { get: pass('get'), swap: pass('swap'), increment: never } })
   app.addHook('preValidation', ({ params }, _reply, done) => context.run(`rules of ${params.tenant}`, done))
+  app.addHook('preHandler', ({ params }, _reply, done) => context.run(`handler of ${params.tenant}`, done))
   const seen = new Set()
   const rule = (_token, { params }) => Boolean(seen.add(`${params.tenant}: ${context.getStore()}`))
   app.get('/:tenant', watched({ rule }), (request, reply) => {
@@ -367,7 +391,7 @@ t.test('the store, the rules and the listeners are each called in their own asyn
   const [a, b] = await Promise.all([open(app, token, { path: '/a' }), open(app, token, { path: '/b' })])
   await aWhile()
   await context.run('b', () => app.guard.revoke(token))
-  t.equal((await b.ended).body, 'hello rules of b')
+  t.equal((await b.ended).body, 'hello handler of b')
   await aWhile()
   t.same([a.isOpen, [...seen].sort()], [true, ['a: rules of a', 'b: rules of b']])
 })

@@ -116,6 +116,7 @@ t.test('a handler that has not begun its answer loses it to the refusal', async 
     () => source,
     () => new Response(new ReadableStream({ cancel: () => (isCancelled = true) })),
     (reply) => void reply.raw.setHeader('a', 'b').writeHead(200).end('secret'),
+    (reply) => new Promise((resolve) => setImmediate(() => resolve(void reply.raw.writeHead(200)))),
     (reply) => void reply.hijack().raw.writeHead(200).write('secret'),
     () => Promise.reject(new Error('aborted'))
   ]

@@ -1,3 +1,5 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
 import { hookedStore, outcome } from '../support/accounts.js'
 import { stopClock } from '../support/app.js'
@@ -8,7 +10,11 @@ const REFUSED = '401 CREDENTIALS_INVALID'
 
 t.test('a ticket works once, for five minutes, in its own browser', async (t) => {
   const advance = stopClock(t)
-  const { browser, newBrowser, signIn, eventsOf } = await signInApp(t)
+  // Its answers are stale when they arrive, so that racers all find the ticket unused; and it lets nothing expire.
+  const inner = memoryStore()
+  const get = (keys) => nextTurn(inner.get(keys)).then(nextTurn)
+  const store = { ...inner, get, swap: (key, expected, next) => inner.swap(key, expected, next, Infinity) }
+  const { browser, newBrowser, signIn, eventsOf } = await signInApp(t, { core: { store } })
   const [ticket, late, thief] = [await signIn(), await signIn(), newBrowser()]
   t.equal(outcome(await thief.exchange(ticket)), REFUSED)
   await thief.begin()

@@ -24,7 +24,7 @@ const usesPeerEntries = `import openid, { type OpenIdOptions } from 'fastify-gat
 import passkeys, { type PasskeysOptions } from 'fastify-gatehouse/passkeys'
 import { checkStore } from 'fastify-gatehouse/testing'
 export const origins = (a: OpenIdOptions, b: PasskeysOptions): string[] => [a.origin, b.origin]
-for (const value of [openid, passkeys, checkStore]) if (typeof value !== 'function') throw new Error('Not loaded')
+export const functions: Function[] = [openid, passkeys, checkStore]
 `
 const PEERS = { openid: 'openid-client@6', passkeys: '@simplewebauthn/server@13' }
 
@@ -37,8 +37,10 @@ async function setUp(t, source) {
     ...recipes,
     'example.mjs': example,
     'example.cjs': withoutTopLevelAwait(withRequire(example)),
-    'example.mts': usesOtherEntries + usesPeerEntries + example,
-    'example.cts': usesOtherEntries + usesPeerEntries + withoutTopLevelAwait(example)
+    'example.mts': usesOtherEntries + example,
+    'example.cts': usesOtherEntries + withoutTopLevelAwait(example),
+    'entries.mts': usesPeerEntries,
+    'entries.cts': usesPeerEntries
   })
   return project
 }
@@ -73,7 +75,8 @@ export async function testToolchains(t, source) {
     cpSync(join(project.folder, 'augments.ts'), join(project.folder, 'augments.mts'))
     for (const [compiler, name, options, files] of each(t, setUps)) {
       const out = `${compiler}-${name}`
-      t.equal(await compile(compiler, `${options} --outDir ${out}`, ...files), '', out)
+      const entries = files.flatMap((file) => (file.startsWith('example') ? file.replace('example', 'entries') : []))
+      t.equal(await compile(compiler, `${options} --outDir ${out}`, ...files, ...entries), '', out)
       for (const file of files.filter((file) => file.startsWith('example'))) {
         await assertExampleRuns(t, project, join(out, file.replace(/ts$/, 'js')))
       }

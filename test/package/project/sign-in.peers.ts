@@ -14,7 +14,7 @@ test('a user signs in with a provider', async () => {
     '/keys': { keys: [publicKey.export({ format: 'jwk' })] }
   }
   const fetch = async (url: string) => Response.json(answers[new URL(url).pathname])
-  const find = () => ({ id: 1 })
+  const find = () => ({ id: 1, passwordHash: null })
   const app = Fastify()
   await app.register(gatehouse, { secret: 'a secret for tests, of 32 bytes or more' })
   await app.register(accounts, { users: { lookup: find, identify: find } })

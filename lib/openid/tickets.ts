@@ -5,7 +5,7 @@ import type { SignIn } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { checkCrossSite } from '../guard/index.js'
 import { createEntry, digest, entryKey, parseJson, ttlUntil } from '../stores/entries.js'
-import { leaseOn } from '../stores/lease.js'
+import { holdOn } from '../stores/hold.js'
 import type { TokenPair } from '../tokens/index.js'
 import { randomText } from './browsers.js'
 import type { OpenIdContext } from './context.js'
@@ -41,7 +41,7 @@ export async function exchangeTicket(
   const entry = parseJson(stored ?? '') as Entry | undefined
   if (entry === undefined || openid.browsers.find(reply.request, entry.browser) === undefined) throw badTicket(context)
   // Before the code is looked at, so that the loser of a race uses up none.
-  const use = leaseOn(store, keyOf(ticket), `used ${randomUUID()}`, ttlUntil(entry.until), stored)
+  const use = holdOn(store, keyOf(ticket), `used ${randomUUID()}`, ttlUntil(entry.until), stored)
   try {
     if (Date.now() >= entry.until || !(await use.take())) throw badTicket(context)
     return await startLogin(context, reply, entry.signIn, code)

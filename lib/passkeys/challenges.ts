@@ -2,7 +2,7 @@
 // beside the marks of used challenges: a store that loses the marks loses the key too.
 import { createHmac, randomBytes, randomUUID, timingSafeEqual } from 'node:crypto'
 import { entryKey, updateEntry } from '../stores/entries.js'
-import { type Lease, leaseOn } from '../stores/lease.js'
+import { type Hold, holdOn } from '../stores/hold.js'
 import type { Store } from '../stores/store.js'
 
 export const CHALLENGE_MS = 5 * 60_000
@@ -25,7 +25,7 @@ export async function newChallenge(store: Store, purpose: string): Promise<Uint8
 }
 
 /** The mark that uses the challenge up. Null unless it is ours, for this purpose, and in its time. */
-export async function openChallenge(store: Store, challenge: string, purpose: string): Promise<Lease | null> {
+export async function openChallenge(store: Store, challenge: string, purpose: string): Promise<Hold | null> {
   // 64 characters have no spare bits, so a challenge has one spelling.
   if (!FORM.test(challenge)) return null
   const bytes = Buffer.from(challenge, 'base64url')
@@ -38,7 +38,7 @@ export async function openChallenge(store: Store, challenge: string, purpose: st
   ) {
     return null
   }
-  return leaseOn(store, entryKey('used', 'challenge', challenge), `used ${randomUUID()}`, KEPT_MS)
+  return holdOn(store, entryKey('used', 'challenge', challenge), `used ${randomUUID()}`, KEPT_MS)
 }
 
 function keyEntryAt(time: number): string {

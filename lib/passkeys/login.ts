@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { answerSignIn, LEASE_MS, type RouteContext, refusal, withUserLock } from '../accounts/ways-in/index.js'
+import { answerSignIn, LOCK_MS, type RouteContext, refusal, withUserLock } from '../accounts/ways-in/index.js'
 import { isCutOff, LOCAL_NAMESPACE, takeIssueTime } from '../tokens/index.js'
 import type { Credentials, Passkey } from './credentials.js'
 import type { Assertion } from './schemas.js'
@@ -48,7 +48,7 @@ function saveCounter(context: RouteContext, credentials: Credentials, passkey: P
       await credentials.save({ ...stored, counter })
     } finally {
       // So slow a write may have outlasted the lock, and undone a reset.
-      const isLate = Date.now() - lockedAt >= LEASE_MS / 2
+      const isLate = Date.now() - lockedAt >= LOCK_MS / 2
       if (isLate && isCutOff(since, await context.tokens.revocations.cutoffOf(LOCAL_NAMESPACE, userId))) {
         await credentials.remove(passkey.id)
       }

@@ -2,7 +2,7 @@ import { randomUUID } from 'node:crypto'
 import {
   addWayIn,
   isStanding,
-  LEASE_MS,
+  LOCK_MS,
   type LoginReference,
   type RouteContext,
   refusal,
@@ -10,7 +10,7 @@ import {
 } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { entryKey } from '../stores/entries.js'
-import { leaseOn } from '../stores/lease.js'
+import { holdOn } from '../stores/hold.js'
 import { revokedToken } from '../tokens/index.js'
 import type { Credentials, Passkey } from './credentials.js'
 import type { Verified } from './webauthn.js'
@@ -31,7 +31,7 @@ export async function addPasskey(
 ): Promise<void> {
   const { id, userId } = passkey
   // `save` replaces, so two users must not both find an id free. In lower case, which a database may take for the same.
-  const claim = leaseOn(context.store, entryKey('lock', 'passkey', id.toLowerCase()), randomUUID(), LEASE_MS)
+  const claim = holdOn(context.store, entryKey('lock', 'passkey', id.toLowerCase()), randomUUID(), LOCK_MS)
   await addWayIn(context, login, 'passkey', async () => {
     try {
       if (!(await challenge.take())) throw refusal(context, userId, 'passkey')

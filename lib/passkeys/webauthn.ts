@@ -1,7 +1,7 @@
 import { loadPeer } from '../accounts/ways-in/index.js'
 import { tryParse } from '../common/try-parse.js'
 import { digest } from '../stores/entries.js'
-import type { Lease } from '../stores/lease.js'
+import type { Hold } from '../stores/hold.js'
 import type { Store } from '../stores/store.js'
 import { CHALLENGE_MS, newChallenge, openChallenge } from './challenges.js'
 import type { Passkey } from './credentials.js'
@@ -10,7 +10,7 @@ import type { Assertion, Attestation } from './schemas.js'
 /** An answer that has passed every check, and the mark that uses its challenge up. */
 export interface Verified {
   readonly passkey: Passkey
-  readonly challenge: Lease
+  readonly challenge: Hold
 }
 
 /** The two ceremonies. A check gives null for whatever the client got wrong, and uses nothing up. */

@@ -3,12 +3,12 @@ import { readFileSync } from 'node:fs'
 import { createRequire } from 'node:module'
 import { transformSync } from 'esbuild'
 import t from 'tap'
-import { simulate } from '../stores/leasing/simulation.js'
+import { simulate } from '../stores/lease/simulation.js'
 
 const SEEDS = Array.from({ length: 120 }, (_, index) => index + 1)
-const requireBuilt = createRequire(new URL('../../dist/lib/stores/leasing/', import.meta.url))
+const requireBuilt = createRequire(new URL('../../dist/lib/stores/lease/', import.meta.url))
 
-/** Each is a file of lib/stores/leasing/, a piece of its source, and what takes that piece's place. */
+/** Each is a file of lib/stores/lease/, a piece of its source, and what takes that piece's place. */
 const SAFEGUARDS = {
   'the wait': ['writer', 'if (left > 0)', 'if (false)'],
   'the margin for slow clocks': ['log', 'CLOCK_MARGIN = 1.1', 'CLOCK_MARGIN = 1'],
@@ -51,7 +51,7 @@ function compileWithout([changedFile, piece, replacement]) {
     if (!id.startsWith('./')) return requireBuilt(id)
     const name = id.slice(2, -3)
     if (modules.has(name)) return modules.get(name)
-    const source = readFileSync(new URL(`../../lib/stores/leasing/${name}.ts`, import.meta.url), 'utf8')
+    const source = readFileSync(new URL(`../../lib/stores/lease/${name}.ts`, import.meta.url), 'utf8')
     const changed = name === changedFile ? source.replace(piece, replacement) : source
     if (name === changedFile && changed === source) throw new Error(`${name}.ts no longer has ${piece}`)
     const module = {}

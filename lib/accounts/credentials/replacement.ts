@@ -8,7 +8,7 @@ import type { Context } from '../context.js'
 import { factorIdOf } from '../totp/encryption.js'
 import { writeFactor } from '../totp/storage.js'
 import type { UserChanges } from '../users/directory.js'
-import { LEASE_MS, withUserLock } from '../users/lock.js'
+import { LOCK_MS, withUserLock } from '../users/lock.js'
 import { Note } from '../users/notes.js'
 import { passwordHashOf } from '../users/rows.js'
 import type { AccountState } from './proof.js'
@@ -64,7 +64,7 @@ function replaceUnderLock(context: Context, subject: string, change: Change): Pr
     const before = await tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject)
     const failed = await REPLACEMENT.read(store, subject)
     const linkCutoff = failed?.credentials === credentials && isLatest(failed, before) ? failed.linkCutoff : before
-    let note: Replacement = { credentials, linkCutoff, until: Date.now() + LEASE_MS, cutoff: before }
+    let note: Replacement = { credentials, linkCutoff, until: Date.now() + LOCK_MS, cutoff: before }
     try {
       await REPLACEMENT.write(store, subject, note)
       // Taken once the note stops new logins, and noted before it is made, so that links outlive an outage at any step.

@@ -18,7 +18,7 @@ import { isForMailbox } from '../mail/mailbox.js'
 import { computeHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import type { UserChanges } from '../users/directory.js'
-import { LEASE_MS } from '../users/lock.js'
+import { LOCK_MS } from '../users/lock.js'
 import { assertActive, isConfirmed, subjectOf } from '../users/rows.js'
 
 /** Makes every check on a mailed token and its user, without using it up, and then runs `work`. */
@@ -74,7 +74,7 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
 /** Before the password changes, so that a reset which has succeeded has left no thief a way in. */
 async function closeWaysIn({ waysIn, onReset }: Context, user: User): Promise<void> {
   // Within the lock's time, or a thief could come back in by one way and add another.
-  await askInTime('Removing the ways into the account', LEASE_MS / 2, async () => {
+  await askInTime('Removing the ways into the account', LOCK_MS / 2, async () => {
     for (const way of waysIn) await way.onReset?.(user)
     await onReset?.(user)
   })

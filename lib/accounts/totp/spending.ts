@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import type { User } from '../../../types/user.js'
 import { digest, entryKey } from '../../stores/entries.js'
-import { type Lease, leaseOn } from '../../stores/lease.js'
+import { type Hold, holdOn } from '../../stores/hold.js'
 import type { Context } from '../context.js'
 import { refusal } from '../credentials/refusals.js'
 import { subjectOf } from '../users/rows.js'
@@ -57,11 +57,11 @@ export function recoveryCode(
 }
 
 /** The store's note that a code is used. */
-function markOf({ store }: Context, kind: 'totp' | 'recovery', name: string, ttl: number): Lease {
-  return leaseOn(store, entryKey('used', kind, name), `used ${randomUUID()}`, ttl)
+function markOf({ store }: Context, kind: 'totp' | 'recovery', name: string, ttl: number): Hold {
+  return holdOn(store, entryKey('used', kind, name), `used ${randomUUID()}`, ttl)
 }
 
-async function releaseAndThrow(mark: Lease, error: unknown): Promise<never> {
+async function releaseAndThrow(mark: Hold, error: unknown): Promise<never> {
   await mark.release()
   throw error
 }

@@ -2,12 +2,12 @@ import { randomUUID } from 'node:crypto'
 import { setTimeout as sleep } from 'node:timers/promises'
 import { busyError } from '../../common/errors.js'
 import { entryKey } from '../../stores/entries.js'
-import { leaseOn } from '../../stores/lease.js'
+import { holdOn } from '../../stores/hold.js'
 import type { Store } from '../../stores/store.js'
 import { LOCAL_NAMESPACE } from '../../tokens/index.js'
 
 // A process that dies with the lock holds it for this long.
-export const LEASE_MS = 15_000
+export const LOCK_MS = 15_000
 const RETRY_MS = 50
 const MOST_RETRIES = 100
 
@@ -22,14 +22,14 @@ export function withAddressLock<T>(store: Store, address: string, work: () => Pr
 }
 
 async function withLock<T>(store: Store, key: string, work: () => Promise<T>): Promise<T> {
-  const lease = leaseOn(store, key, randomUUID(), LEASE_MS)
+  const hold = holdOn(store, key, randomUUID(), LOCK_MS)
   try {
-    for (let retries = 0; !(await lease.take()); retries++) {
+    for (let retries = 0; !(await hold.take()); retries++) {
       if (retries === MOST_RETRIES) throw busyError('The account is busy')
       await sleep(RETRY_MS)
     }
     return await work()
   } finally {
-    await lease.release()
+    await hold.release()
   }
 }

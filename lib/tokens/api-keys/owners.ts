@@ -2,8 +2,8 @@ import { cached } from '../../common/cached.js'
 import { busyError, GatehouseError } from '../../common/errors.js'
 import type { Events } from '../../common/events.js'
 import { createEntry, ttlUntil, updateEntry } from '../../stores/entries.js'
-import { leaseOn } from '../../stores/lease.js'
-import { changeAndWait, type Lease } from '../../stores/leasing/lease.js'
+import { holdOn } from '../../stores/hold.js'
+import { changeAndWait, type Lease } from '../../stores/lease/lease.js'
 import type { Store } from '../../stores/store.js'
 import { isCutOff } from '../logins/revocations.js'
 import type { Warn } from '../providers/providers.js'
@@ -57,7 +57,7 @@ export class Owners {
       // It loses only to someone who has ended the key meanwhile.
       await this.#store.swap(key, value, value, ttlOf(record))
     } catch (error) {
-      await leaseOn(this.#store, key, value, UNLISTED_MS).release()
+      await holdOn(this.#store, key, value, UNLISTED_MS).release()
       throw error
     }
     this.#events.emit('api_key.created', record.owner, { keyId: record.id })

@@ -3,7 +3,7 @@ import { type Duration, readLifespan } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
 import { readFields } from '../../common/options.js'
 import { createEntry } from '../../stores/entries.js'
-import { leaseOn } from '../../stores/lease.js'
+import { holdOn } from '../../stores/hold.js'
 import { takeIssueTime, unixSeconds } from '../clock.js'
 import { collision, loginExpired, misusedToken } from '../errors.js'
 import { isOpaqueToken } from '../providers/introspection/opaque-tokens.js'
@@ -81,7 +81,7 @@ export async function issuePair(
     if (lastStep !== undefined) await lastStep(pair)
   } catch (error) {
     // Nobody has its tokens, so the list must not show it.
-    await leaseOn(settings.store, loginKey(id), value, ttl).release()
+    await holdOn(settings.store, loginKey(id), value, ttl).release()
     throw error
   }
   service.events.emit('login.started', subject, { loginId: id })

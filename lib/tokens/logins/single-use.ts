@@ -1,7 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { GatehouseError } from '../../common/errors.js'
 import { createEntry, entryKey, ttlUntil } from '../../stores/entries.js'
-import { leaseOn } from '../../stores/lease.js'
+import { holdOn } from '../../stores/hold.js'
 import { unixSeconds } from '../clock.js'
 import { type Credential, LOCAL_NAMESPACE } from '../credential.js'
 import { misusedToken } from '../errors.js'
@@ -61,7 +61,7 @@ export async function assertUnused({ settings }: TokenService, verified: Credent
 /** Lets one caller of a race do `work`. If that fails, the token works again. */
 export async function useOnce<T>(service: TokenService, verified: Credential, work: () => Promise<T>): Promise<T> {
   const [key, ttl] = [linkKey(verified.familyId), ttlUntil(service.revocations.keepUntilOf(verified))]
-  const use = leaseOn(service.settings.store, key, `used ${randomUUID()}`, ttl, unusedState(verified))
+  const use = holdOn(service.settings.store, key, `used ${randomUUID()}`, ttl, unusedState(verified))
   try {
     if (!(await use.take())) throw usedUp()
     return await work()

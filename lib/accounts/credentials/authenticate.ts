@@ -9,10 +9,10 @@ import { admit } from '../passwords/queue.js'
 import { checkSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
 import { isOverlong, isPrintable, tidyName } from '../users/names.js'
-import { assertMayLogIn, isConfirmed, passwordHashOf, subjectOf } from '../users/rows.js'
+import { isConfirmed, passwordHashOf, subjectOf } from '../users/rows.js'
 import { mayUsePassword } from './allowed-methods.js'
 import { type Proven, passwordProof } from './proof.js'
-import { refusal } from './refusals.js'
+import { admitProven, refusal } from './refusals.js'
 
 export interface CodeOptions {
   /** For a user with a second factor: six digits, or a recovery code. */
@@ -108,14 +108,9 @@ async function findByName({ users }: Context, typed: string): Promise<User | nul
   return (await users.byName(name)) ?? (name !== typed && isPrintable(typed) ? users.byName(typed) : null)
 }
 
-function assertUsable({ legacyHashes, events }: Context, { user, passwordHash }: Match): void {
-  try {
-    assertMayLogIn(user)
-  } catch (error) {
-    events.emit('credentials.refused', subjectOf(user), { code: 'GATEHOUSE_USER_INVALID' })
-    throw error
-  }
-  if (legacyHashes === 'refuse' && isLegacyHash(passwordHash)) {
+function assertUsable(context: Context, { user, passwordHash }: Match): void {
+  admitProven(context, user)
+  if (context.legacyHashes === 'refuse' && isLegacyHash(passwordHash)) {
     throw new GatehouseError('GATEHOUSE_LEGACY_HASH', "The password's hash is outdated, and legacyHashes is 'refuse'")
   }
 }

@@ -1,5 +1,7 @@
+import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../common/errors.js'
 import type { Context } from '../context.js'
+import { assertMayLogIn, subjectOf } from '../users/rows.js'
 
 const REFUSALS = {
   login: ['GATEHOUSE_CREDENTIALS_INVALID', 'The name or the password is wrong'],
@@ -15,4 +17,14 @@ export function refusal(context: Context, subject: string | null, what: keyof ty
   const [code, message] = REFUSALS[what]
   context.events.emit('credentials.refused', subject, { code })
   return new GatehouseError(code, message)
+}
+
+/** As `assertMayLogIn`, for a user who has just proved herself. It tells `onEvent` of a refusal. */
+export function admitProven({ events }: Context, user: User): User {
+  try {
+    return assertMayLogIn(user)
+  } catch (error) {
+    events.emit('credentials.refused', subjectOf(user), { code: 'GATEHOUSE_USER_INVALID' })
+    throw error
+  }
 }

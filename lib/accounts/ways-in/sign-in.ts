@@ -4,11 +4,11 @@ import { isCutOff, LOCAL_NAMESPACE, revokedToken, type TokenPair, unixSeconds } 
 import type { Context } from '../context.js'
 import { assertAllowed } from '../credentials/allowed-methods.js'
 import { type AccountState, EMPTY_PROOF, type Proven } from '../credentials/proof.js'
+import { admitProven } from '../credentials/refusals.js'
 import { answerLogin, type RouteContext } from '../routes/replies.js'
 import { findReplacedLogins } from '../routes/session.js'
 import { checkSecondFactor } from '../totp/check.js'
 import { demandedFactorOf } from '../totp/encryption.js'
-import { assertMayLogIn } from '../users/rows.js'
 
 /** What a way in has established. It is plain JSON, so it can wait in the store. */
 export interface SignIn {
@@ -37,7 +37,7 @@ export interface SignInSteps {
 /** Refuses a user who is gone, disabled, cut off or denied this method, and says whether she has to give a code. */
 export async function checkSignIn(context: Context, signIn: SignIn): Promise<{ user: User; needsCode: boolean }> {
   const { subject, method, since, coversSecondFactor } = signIn
-  const user = assertMayLogIn(await context.users.bySubject(subject))
+  const user = admitProven(context, await context.users.bySubject(subject))
   await assertAllowed(context, user, method)
   if (isCutOff(since, await context.tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subject))) throw revokedToken()
   return { user, needsCode: !coversSecondFactor && demandedFactorOf(context.totp, user) !== null }

@@ -135,7 +135,7 @@ t.test('a passkey that is removed during its login stays removed', async (t) => 
 })
 
 t.test('the passkey of a disabled, unconfirmed or deleted user starts no login', async (t) => {
-  const { add, useKey, rows, events } = await passkeysApp(t)
+  const { add, useKey, rows, eventsOf } = await passkeysApp(t)
   const [device, [ada]] = [await add(), rows]
   for (const [changes, expected] of each(t, [
     [{ active: false }, '403 USER_INVALID'],
@@ -148,7 +148,7 @@ t.test('the passkey of a disabled, unconfirmed or deleted user starts no login',
       [expected, INVALID]
     )
   }
-  const told = events.filter(({ code }) => code === 'GATEHOUSE_USER_INVALID')
+  const told = eventsOf('credentials.refused').filter(({ code }) => code === 'GATEHOUSE_USER_INVALID')
   t.same(
     told.map(({ type, subject }) => `${type} ${subject}`),
     Array(2).fill('credentials.refused 1')

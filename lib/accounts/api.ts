@@ -6,6 +6,7 @@ import type { Impersonation, Token, TokenPair } from '../tokens/index.js'
 import { forRequest } from './context.js'
 import { type AuthenticateOptions, authenticate, type CodeOptions } from './credentials/authenticate.js'
 import { changePassword, setPassword } from './credentials/new-password.js'
+import { requireRecentLogin } from './credentials/recent-login.js'
 import { type ImpersonateOptions, impersonate } from './impersonation/impersonate.js'
 import { assertOwnUse } from './impersonation/refusals.js'
 import { confirmRegistration } from './links/confirmation.js'
@@ -49,6 +50,8 @@ export interface Accounts {
   authenticate(username: string, password: string, options?: AuthenticateOptions): Promise<User>
   /** Starts a login, with the user's roles, scopes and claims. */
   login(user: User, options?: LoginOptions): Promise<TokenPair>
+  /** The request's user, if hers is a full login, in person, that is at most 5 minutes old. For a route that unlinks an identity. */
+  requireRecentLogin(request: AnyRequest): Promise<User>
   /** One renewable token for the user. */
   tokenFor(user: User, options?: TokenForOptions): Promise<string>
   /** `tokenFor` as request headers, for tests. */
@@ -146,6 +149,8 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
       return proofs.record(proven)
     },
     login: lasting((user, options) => login(context, user, options)),
+    requireRecentLogin: async (given) =>
+      (await requireRecentLogin(context, readRequest(given, 'requireRecentLogin()'))).user,
     tokenFor: lasting((user, options) => tokenFor(context, user, options)),
     headersFor: lasting(async (user, options) => {
       const raw = await tokenFor(context, user, options)

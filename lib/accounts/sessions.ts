@@ -86,7 +86,7 @@ async function strongerToken(
   const { settings, reissuer } = context.tokens
   const { unsigned, metadata } = await reissuer.reviewed(old)
   const { derived, fixed, narrowed } = metadata
-  const stale = ['auth_time', 'fresh', ...(derived?.includes('acr') ? [] : ['acr'])]
+  const stale = ['auth_time', 'fresh', 'amr', ...(derived?.includes('acr') ? [] : ['acr'])]
   for (const name of [
     ...stale,
     ...(settings.expected.issuer ? ['iss'] : []),

@@ -1,8 +1,8 @@
 import type { FastifyReply } from 'fastify'
-import { addWayIn, assertAllowed, referTo, requireRecentLogin } from '../accounts/ways-in/index.js'
+import { addIdentity, assertAllowed, referTo, requireRecentLogin } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { entryKey, updateEntry } from '../stores/entries.js'
-import { loginEndOf, revokedToken, unixSeconds } from '../tokens/index.js'
+import { assertLoginNotIdle, loginEndOf, revokedToken, unixSeconds } from '../tokens/index.js'
 import { ATTEMPT_MS, beginAttempt, providerNameOf, type Wishes } from './attempts.js'
 import type { OpenIdContext } from './context.js'
 import type { OpenIdIdentity } from './provider/identity.js'
@@ -30,9 +30,12 @@ export async function finishLink(context: OpenIdContext, linkFor: string, identi
   if (raw === undefined || link === undefined) throw revokedToken()
   const caller = await tokens.revocations.check(await tokens.signatures.open(raw))
   if (caller.familyId !== linkFor || Number(loginEndOf(caller)) <= unixSeconds()) throw revokedToken()
+  await assertLoginNotIdle(tokens.settings, caller)
   const { provider, issuer } = identity
-  const isAdded = await addWayIn(context, referTo(caller), `openid:${provider}`, async (user) => {
-    return (await link(user, identity)) !== false
+  const isAdded = await addIdentity(context, referTo(caller), `openid:${provider}`, async (user) => {
+    // 0 is the count of rows of an insert that met a conflict.
+    const result = await link(user, identity)
+    return result !== false && result !== 0
   })
   if (!isAdded) throw new GatehouseError('GATEHOUSE_USER_EXISTS', "The identity is another user's")
   events.emit('identity.linked', caller.subject, { provider, issuer })

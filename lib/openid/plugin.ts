@@ -16,6 +16,9 @@ async function register(app: FastifyInstance, options: OpenIdOptions): Promise<v
   if (/[:*]/.test(prefix)) throw configError('prefix must have no parameter, since it is part of the redirect URI')
   const library = await loadPeer('openid', 'openid-client@6', () => import('openid-client'))
   const accounts = joinAccounts(app, 'openid')
+  if (settings.link !== undefined && accounts.onReset === undefined) {
+    app.log.warn("fastify-gatehouse: link without the accounts option onReset lets a thief's identity outlive a reset")
+  }
   const openid = {
     ...settings,
     prefix,

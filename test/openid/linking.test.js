@@ -1,10 +1,11 @@
 import { memoryStore } from 'fastify-gatehouse'
 import t from 'tap'
 import { NEW_PASSWORD, outcome } from '../support/accounts.js'
-import { bearer, claimsOf, stopClock } from '../support/app.js'
+import { bearer, claimsOf, collectLogs, send, stopClock } from '../support/app.js'
 import { each } from '../support/each.js'
 import { eventually } from '../support/eventually.js'
 import { endOf, ORIGIN, signInApp } from '../support/sign-in.js'
+import { codeOf } from '../support/totp.js'
 
 async function linkingApp(t, options) {
   const linked = []
@@ -116,4 +117,83 @@ t.test('the store holds the login sealed, and one login’s entry cannot stand i
   store.swap(keys[0], one, two, 60_000)
   store.swap(keys[1], two, null, 1)
   for (const url of urls) t.equal(endOf(await site.browser.go(url)), 'TOKEN_REVOKED')
+})
+
+t.test('a link that outlasts the lock and lands after a reset is taken back', async (t) => {
+  const advance = stopClock(t)
+  const identities = new Set()
+  let meanwhile
+  const link = async (_user, { subject }) => {
+    advance(16)
+    await meanwhile()
+    identities.add(subject)
+  }
+  const site = await linkingApp(t, { options: { link }, onReset: () => identities.clear() })
+  const finish = async () => endOf(await site.browser.go(await site.beginLink(await site.token())))
+
+  meanwhile = () => site.app.guard.revokeAll(1)
+  await finish()
+  t.equal(identities.size, 1, 'without a reset it stays')
+  advance(1)
+  meanwhile = async () => site.accounts.resetPassword(await site.resetToken(), NEW_PASSWORD)
+  t.same([await finish(), identities.size], ['TOKEN_REVOKED', 0])
+})
+
+t.test('a login that has gone idle links nothing', async (t) => {
+  const advance = stopClock(t)
+  const site = await linkingApp(t, { core: { lifespan: '1m', idleTimeout: '2m' } })
+  for (const begin of [site.token, () => site.accounts.tokenFor(site.rows[0])]) {
+    const [early, late] = [await site.beginLink(await begin()), await site.beginLink(await begin())]
+    advance(119)
+    await site.browser.go(early)
+    advance(1)
+    t.same([endOf(await site.browser.go(late)), site.linked.splice(0).length], ['REFRESH_EXPIRED', 1])
+  }
+})
+
+t.test('a link that gives 0 rows has not linked, and a link without onReset gets a warning', async (t) => {
+  for (const [onReset, warnings] of each(t, [
+    [undefined, 1],
+    [() => {}, 0]
+  ])) {
+    const { lines, server } = collectLogs()
+    const site = await linkingApp(t, { options: { link: () => 0 }, server, onReset })
+    t.equal(endOf(await site.browser.go(await site.beginLink(await site.token()))), 'USER_EXISTS')
+    t.equal(lines.filter((line) => line.includes('onReset')).length, warnings)
+  }
+})
+
+t.test("requireRecentLogin makes the same check for a route of the app's", async (t) => {
+  const advance = stopClock(t)
+  const { app, token } = await linkingApp(t, { core: { apiKeys: { prefix: 'app' } } })
+  const unlinked = []
+  app.delete('/identity', { config: { guard: { apiKey: true, optional: true } } }, async (request) =>
+    unlinked.push((await app.accounts.requireRecentLogin(request)).id)
+  )
+  const old = await token()
+  advance(301)
+  for (const [given, expected] of each(t, [
+    [undefined, '401 TOKEN_MISSING'],
+    [old, '401 STEP_UP_REQUIRED'],
+    [(await app.guard.issue({ sub: 1 })).access_token, '403 FORBIDDEN'],
+    [(await app.guard.apiKeys.create({ owner: 1 })).key, '403 FORBIDDEN'],
+    [await token(), '200']
+  ])) {
+    t.equal(outcome(await send(app, { method: 'DELETE', url: '/identity', token: given })), expected)
+  }
+  t.same(unlinked, [1])
+})
+
+t.test('the mfa of a second factor does not outlast it, by way of a step-up without a password', async (t) => {
+  const site = await signInApp(t, { routes: { prefix: '/auth', stepUp: true } })
+  const { post, rows, accounts } = site
+  rows[0].passwordHash = null
+  const first = (await accounts.login(rows[0])).access_token
+  const { secret } = (await post('totp', {}, { token: first })).json()
+  const { access_token: token, recovery_codes: codes } = (
+    await post('totp/confirm', { code: codeOf(secret) }, { token: first })
+  ).json()
+  t.same(claimsOf(token).amr, ['otp', 'mfa'])
+  t.equal(outcome(await post('totp/remove', { code: codes[0] }, { token })), '204')
+  t.equal(claimsOf((await post('step-up', {}, { token })).json().access_token).amr, undefined)
 })

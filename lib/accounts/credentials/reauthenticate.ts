@@ -65,7 +65,10 @@ export async function checkLoginInstead(
   if (caller === null) return null
   await assertRecentLogin(context, caller, user)
   const { amr, auth_time: authTime } = caller.claims
-  const methods = Array.isArray(amr) ? amr.filter((name) => name !== 'otp') : []
+  const shown: string[] = Array.isArray(amr) ? amr : []
+  // An `mfa` that came with her code goes with it: she may have removed that factor since.
+  const ofCode = shown.includes('otp') && caller.metadata?.method !== 'passkey' ? ['otp', 'mfa'] : ['otp']
+  const methods = shown.filter((name) => !ofCode.includes(name))
   return {
     user,
     credentials,

@@ -5,8 +5,8 @@ import type { Context } from '../context.js'
 import { assertAllowed } from '../credentials/allowed-methods.js'
 import { addressOf } from '../mail/mailbox.js'
 import { sendNotice } from '../mail/send.js'
-import { withUserLock } from '../users/lock.js'
-import { assertMayLogIn } from '../users/rows.js'
+import { LOCK_MS, withUserLock } from '../users/lock.js'
+import { assertMayLogIn, passwordHashOf } from '../users/rows.js'
 
 /** Names a login without holding a token of it. It is plain JSON, so it can wait in the store. */
 export interface LoginReference {
@@ -51,4 +51,38 @@ export async function addWayIn(
     }
     return true
   })
+}
+
+/** As `addWayIn`, for what only `onReset` can take back. A write that outlasts the lock may land after a reset. */
+export async function addIdentity(
+  context: Context,
+  login: LoginReference,
+  method: LoginMethod,
+  add: (user: User) => Promise<boolean>
+): Promise<boolean> {
+  let start: { readonly at: number; readonly passwordHash: unknown } | undefined
+  try {
+    return await addWayIn(context, login, method, (user) => {
+      start = { at: Date.now(), passwordHash: passwordHashOf(user) }
+      return add(user)
+    })
+  } finally {
+    if (start !== undefined && Date.now() - start.at >= LOCK_MS / 2) {
+      await repeatMissedReset(context, login, start.passwordHash)
+    }
+  }
+}
+
+async function repeatMissedReset(context: Context, login: LoginReference, passwordHash: unknown): Promise<void> {
+  const { store, users, tokens, onReset } = context
+  const wasReset = await withUserLock(store, login.subject, async () => {
+    const user = await users.bySubject(login.subject)
+    if (passwordHashOf(user) === passwordHash || (await isStanding(context, login))) return false
+    await onReset?.(user)
+    return true
+  })
+  if (!wasReset) return
+  // The identity may have been used in between.
+  await tokens.revocations.revokeAll([LOCAL_NAMESPACE], login.subject, null)
+  throw revokedToken()
 }

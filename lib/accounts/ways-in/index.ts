@@ -17,6 +17,6 @@ export { answers, code, DONE, forAnyone, guarded, ok, REDIRECT } from '../routes
 export { type Serve, serveIn } from '../routes/serve.js'
 export { LOCK_MS, withUserLock } from '../users/lock.js'
 export { fromBytes, readId, subjectOf } from '../users/rows.js'
-export { addWayIn, isStanding, type LoginReference, referTo } from './additions.js'
+export { addIdentity, addWayIn, isStanding, type LoginReference, referTo } from './additions.js'
 export { joinAccounts, loadPeer } from './joining.js'
 export { answerSignIn, checkSignIn, type SignIn } from './sign-in.js'

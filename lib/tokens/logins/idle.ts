@@ -23,6 +23,13 @@ export async function checkRefreshNotIdle<C extends Credential>(settings: TokenS
   return token
 }
 
+/** For the login of an access token that may have expired. */
+export async function assertLoginNotIdle(settings: TokenSettings, token: Credential): Promise<void> {
+  if (settings.idleMs === null) return
+  if (token.loginId !== null) await checkRefreshNotIdle(settings, token)
+  else if (hasLainIdle(settings, token, Date.now()) !== false) throw loginExpired()
+}
+
 /** Whether this access token of a login was issued `idleTimeout` ago or more. Undefined if it does not say. */
 export function hasLainIdle({ idleMs }: TokenSettings, token: Credential, now: number): boolean | undefined {
   if (idleMs === null || token.type !== 'access' || !isOfLogin(token)) return false

@@ -38,10 +38,10 @@ const SAFEGUARDS = {
   'the log comes after the entry': ['lease', /(const result = await write[\s\S]*)await log\(\)/, 'await log(); $1'],
   'a failed log write fails the revocation': ['lease', 'await log()', 'await log().catch(() => {})'],
   'a second revocation is logged too': ['lease', 'await log()', 'if (result !== false) await log()'],
-  'a longer lease is entered in the log': ['log', ' && found.lease >= this.#leaseMs', ''],
+  'a longer lease is entered in the log': ['log', ' && log.lease >= this.#leaseMs', ''],
   'a writer waits for a longer lease': ['log', 'former === undefined ? 0 : this.#former.endsAt', '0'],
   'a longer lease is remembered until it has ended': ['log', 'hasEnded ? undefined : log.former', 'undefined'],
-  'a lost log may have granted any lease': ['log', 'found ?? { lease: lostLease,', 'found ?? { lease: 0,']
+  'a lost log may have granted any lease': ['log', '{ lease: lostLease,', '{ lease: 0,']
 }
 
 /** The lease's modules, compiled anew with that change. */

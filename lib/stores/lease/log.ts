@@ -1,7 +1,10 @@
 // The log of changes is one entry, so that one read gives all of it and one swap adds to it.
 import { randomBytes } from 'node:crypto'
+import { setTimeout as sleep } from 'node:timers/promises'
+import { unavailable } from '../../common/deadline.js'
 import { isRecord } from '../../common/options.js'
-import { digest, entryKey, parseJson, updateEntry } from '../entries.js'
+import { digest, entryKey, parseJson } from '../entries.js'
+import { type Hold, holdOn } from '../hold.js'
 import type { Store } from '../store.js'
 
 export const LONGEST_LEASE_MS = 1000
@@ -9,6 +12,12 @@ export const LONGEST_LEASE_MS = 1000
 export const LONGEST_CHANGES = 8192
 
 const LOG_KEY = entryKey('log', 'local', 'changes')
+/** Held by a writer that keeps losing its swap, as one far from the store does. The others let it go first. */
+const TURN_KEY = entryKey('log', 'local', 'turn')
+const TURN_MS = 1000
+const LOSSES_BEFORE_TURN = 2
+const POLL_MS = 10
+const MOST_ATTEMPTS = 200
 /** For a holder whose clock runs slower than the writer's. */
 const CLOCK_MARGIN = 1.1
 
@@ -53,30 +62,46 @@ export class ChangeLog {
   }
 
   /** Gives a log that grants this process's lease. That takes a write only if it is absent, or grants less. */
-  read(): Promise<Log> {
-    return this.#update('', LONGEST_LEASE_MS)
+  async read(lostLease = LONGEST_LEASE_MS): Promise<Log> {
+    const log = parseLog((await this.#store.get([LOG_KEY]))[0] ?? null)
+    return this.#noteFormer(log !== null && log.lease >= this.#leaseMs ? log : await this.#write('', lostLease))
   }
 
   /** As `read`, for a process that starts: it takes a store without a log for a new one, where nobody holds a lease. */
   open(): Promise<Log> {
-    return this.#update('', 0)
+    return this.read(0)
   }
 
   /** Gives the time, by the monotonic clock, from which no lease runs that began without these changes. */
   async append(tags: string): Promise<number> {
-    const { lease, former } = await this.#update(tags, LONGEST_LEASE_MS)
+    const { lease, former } = this.#noteFormer(await this.#write(tags, LONGEST_LEASE_MS))
     return Math.max(performance.now() + lease * CLOCK_MARGIN, former === undefined ? 0 : this.#former.endsAt)
   }
 
   /** `lostLease` is the longest lease that a log which has gone may have granted. */
-  async #update(tags: string, lostLease: number): Promise<Log> {
-    let log = { lease: lostLease, changes: '' } as Log
-    await updateEntry(this.#store, LOG_KEY, (stored) => {
-      const found = parseLog(stored)
-      const isEnough = found !== null && tags === '' && found.lease >= this.#leaseMs
-      log = isEnough ? found : this.#extend(found ?? { lease: lostLease, changes: '' }, tags)
-      return isEnough ? null : { value: JSON.stringify(log), ttl: Number.POSITIVE_INFINITY }
-    })
+  async #write(tags: string, lostLease: number): Promise<Log> {
+    const [store, mark] = [this.#store, `#${randomBytes(6).toString('base64url')}`]
+    let turn: Hold | undefined
+    try {
+      for (let attempt = 1; attempt <= MOST_ATTEMPTS; attempt++) {
+        const [stored = null, inTurn = null] = await store.get([LOG_KEY, TURN_KEY])
+        if (inTurn !== null && inTurn !== mark) {
+          await sleep(POLL_MS)
+          continue
+        }
+        const log = this.#extend(parseLog(stored) ?? { lease: lostLease, changes: '' }, tags, mark)
+        if (await store.swap(LOG_KEY, stored, JSON.stringify(log), Number.POSITIVE_INFINITY)) return log
+        if (attempt < LOSSES_BEFORE_TURN || inTurn === mark) continue
+        turn = holdOn(store, TURN_KEY, mark, TURN_MS)
+        await turn.take()
+      }
+      throw unavailable('The token store kept refusing a write')
+    } finally {
+      turn?.release()
+    }
+  }
+
+  #noteFormer(log: Log): Log {
     const { former } = log
     if (former !== undefined && former.mark !== this.#former.mark) {
       this.#former = { mark: former.mark, endsAt: performance.now() + former.lease * CLOCK_MARGIN }
@@ -85,8 +110,7 @@ export class ChangeLog {
   }
 
   /** Each write sets the writer's own lease, so a longer one stays only while its holders keep raising it again. */
-  #extend(log: Log, tags: string): Log {
-    const mark = `#${randomBytes(6).toString('base64url')}`
+  #extend(log: Log, tags: string, mark: string): Log {
     const hasEnded = log.former?.mark === this.#former.mark && performance.now() >= this.#former.endsAt
     const running = hasEnded ? undefined : log.former
     return {

@@ -3,7 +3,7 @@ import t from 'tap'
 import { assertAllowed, assertRefused, claimsOf, failure, SECRET } from '../../support/app.js'
 import { eventually } from '../../support/eventually.js'
 import { fakeProvider } from '../../tokens/providers/introspection/provider.js'
-import { failLogWrites, holdTime, leasedApp, readsOf, sharedEntries } from './support.js'
+import { failLogWrites, holdTime, LOG, leasedApp, readsOf, sharedEntries, TURN } from './support.js'
 
 /** Two apps on one store. `holder` also takes keys, at `/keys`. */
 async function pairOfApps(t, options) {
@@ -179,9 +179,38 @@ t.test('a writer waits for the longest lease in use, and no longer once that has
 
 t.test('after the log was lost, revocations wait out the longest lease there can be, once', async (t) => {
   const { shared, time, guard } = await pairOfApps(t)
-  const key = 'v1:log:local:changes'
-  shared.entries.swap(key, shared.entries.get([key])[0], null, 1)
+  shared.entries.swap(LOG, shared.entries.get([LOG])[0], null, 1)
   await guard.revokeAll('ada')
   await guard.revokeAll('ada')
   t.same(time.waits, [1101, 111])
 })
+
+t.test('a process that is far from the store gets its turn, however often a near one writes', async (t) => {
+  const shared = sharedEntries()
+  const [near, far] = [await leasedApp(t, shared, { lease: '1ms' }), await leasedApp(t, shared, { lease: '1ms' })]
+  const nearOnes = []
+  far.link.before = async (method, key) => {
+    if (method !== 'swap' || key !== LOG) return
+    nearOnes.push(near.guard.revokeAll('eve'))
+    for (let turn = 0; turn < 6; turn++) await nextTurn()
+  }
+  await far.guard.revokeAll('ada')
+  t.equal(far.link.logWrites, 3)
+  await Promise.all(nearOnes)
+  t.same(shared.entries.get([TURN]), [null])
+})
+
+t.test(
+  'a writer that died in its turn holds the others up for a second, and a swap that never wins is a 503',
+  async (t) => {
+    const { shared, time, writer, guard } = await pairOfApps(t)
+    shared.entries.swap(TURN, null, '#AAAAAAAA', 1000)
+    await guard.revokeAll('ada')
+    t.same(time.waits, [...Array(100).fill(10), 111])
+
+    const { swap } = writer.link.store
+    writer.link.store.swap = (key, ...rest) => key !== LOG && swap(key, ...rest)
+    await t.rejects(guard.revokeAll('ada'), failure('UNAVAILABLE', /kept refusing/))
+    writer.link.store.swap = swap
+  }
+)

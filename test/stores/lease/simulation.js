@@ -59,14 +59,15 @@ export async function simulate(seed) {
     return {
       keysPerRead: 256,
       get(keys) {
-        machine.reads += keys.filter((key) => key !== LOG).length
+        machine.reads += keys.filter((key) => !key.includes(':log:')).length
         return call(null, () => keys.map((key) => entries.get(key) ?? null))
       },
-      swap: (key, expected, next) =>
+      swap: (key, expected, next, ttl) =>
         call(key, () => {
           if ((entries.get(key) ?? null) !== expected) return false
           if (next === null) entries.delete(key)
           else entries.set(key, next)
+          if (ttl < 5000) world.at(world.now + ttl, () => entries.get(key) === next && entries.delete(key))
           return true
         }),
       increment: () => Promise.reject(new Error('Nothing here counts'))

@@ -3,6 +3,7 @@ import { memoryStore } from 'fastify-gatehouse'
 import { guardedApp } from '../../support/app.js'
 
 export const LOG = 'v1:log:local:changes'
+export const TURN = 'v1:log:local:turn'
 
 /** One set of entries for several apps. Each `connect()` gives a store that notes its reads; its `before` may wait or throw. */
 export function sharedEntries() {
@@ -16,8 +17,8 @@ export function sharedEntries() {
     link.store = {
       keysPerRead: 256,
       get(keys) {
-        link.reads.push(...keys.filter((key) => key !== LOG))
-        if (keys.includes(LOG)) link.logReads++
+        link.reads.push(...keys.filter((key) => !key.includes(':log:')))
+        if (keys.includes(LOG) && !keys.includes(TURN)) link.logReads++
         return call('get', keys)
       },
       swap(key, ...rest) {

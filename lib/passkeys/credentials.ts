@@ -30,7 +30,8 @@ interface StoredPasskey extends Pick<Passkey, 'id' | 'userHandle' | 'publicKey'>
   counter: number | bigint | string
   transports?: readonly string[] | string | null | undefined
   name?: string | null | undefined
-  createdAt: string | Date
+  /** A number is in Unix milliseconds. */
+  createdAt: string | Date | number | bigint
 }
 
 type Given<T> = T | PromiseLike<T>
@@ -65,6 +66,14 @@ export class Credentials {
     return readList(await ask(() => this.#adapter.list(userId)), 'The result of credentials.list', readPasskey)
   }
 
+  /** For removal, which a row that is otherwise damaged must not hold up. */
+  async listIds(userId: string): Promise<string[]> {
+    const rows = await ask(() => this.#adapter.list(userId))
+    return readList(rows, 'The result of credentials.list', (row, source) =>
+      readText(isRecord(row) ? row.id : null, `${source}: id`)
+    )
+  }
+
   async save(passkey: Passkey): Promise<void> {
     await ask(() => this.#adapter.save(passkey))
   }
@@ -97,6 +106,12 @@ function readPasskey(row: unknown, source: string): Passkey {
     counter: Number(row.counter),
     transports: Array.isArray(transports) ? transports : [],
     name: typeof row.name === 'string' ? row.name : null,
-    createdAt: text('createdAt', row.createdAt instanceof Date ? row.createdAt.toISOString() : row.createdAt)
+    createdAt: text('createdAt', toIsoTime(row.createdAt))
   }
+}
+
+/** A driver may give a BIGINT column as text. */
+function toIsoTime(stored: unknown): unknown {
+  const time = /^\d+$/.test(String(stored)) ? new Date(Number(stored)) : stored
+  return time instanceof Date ? time.toJSON() : time
 }

@@ -78,7 +78,7 @@ export function removePasskey(
   id: string
 ): Promise<void> {
   return withUserLock(context.store, userId, async () => {
-    if (!(await credentials.list(userId)).some((passkey) => passkey.id === id)) {
+    if (!(await credentials.listIds(userId)).includes(id)) {
       throw new GatehouseError('GATEHOUSE_NOT_FOUND', 'You have no such passkey')
     }
     await remove(context, credentials, userId, id)
@@ -91,7 +91,7 @@ export async function removeAllPasskeys(
   credentials: Credentials,
   userId: string
 ): Promise<void> {
-  for (const { id } of await credentials.list(userId)) await remove(context, credentials, userId, id)
+  for (const id of await credentials.listIds(userId)) await remove(context, credentials, userId, id)
 }
 
 async function remove({ events }: RouteContext, credentials: Credentials, userId: string, id: string): Promise<void> {

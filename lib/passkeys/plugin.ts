@@ -3,6 +3,7 @@ import type { FastifyInstance, FastifyPluginAsync } from 'fastify'
 import fastifyPlugin from 'fastify-plugin'
 import {
   assertAllowed,
+  assertMayAdd,
   fromBytes,
   joinAccounts,
   type RouteContext,
@@ -60,6 +61,7 @@ function addRoutes(serve: Serve<typeof operations>, credentials: Credentials, we
     const userId = subjectOf(user)
     const existing = await credentials.list(userId)
     assertRoom(existing)
+    await assertMayAdd(context, userId)
     return webAuthn.creationOptions(userId, String(fromBytes(user.username || user.email) || userId), existing)
   })
 

@@ -1,4 +1,5 @@
 import { loadPeer } from '../accounts/ways-in/index.js'
+import { configError } from '../common/errors.js'
 import { tryParse } from '../common/try-parse.js'
 import { digest } from '../stores/entries.js'
 import type { Hold } from '../stores/hold.js'
@@ -27,6 +28,8 @@ const ALGORITHMS = [-8, -7, -257]
 // Room for an RSA key of 8,192 bits.
 const MOST_KEY_BYTES = 1100
 const LOGIN = 'login'
+// Well formed for ECDSA, and merely wrong for the others.
+const WRONG_SIGNATURE = '3006020101020101'
 
 const toBytes = (text: string): Uint8Array<ArrayBuffer> => new Uint8Array(Buffer.from(text, 'base64url'))
 const toText = (bytes: Uint8Array): string => Buffer.from(bytes).toString('base64url')
@@ -63,6 +66,17 @@ export async function loadWebAuthn(store: Store, { origin, hostname: rpID }: URL
     return toText(helpers.isoCBOR.encode(new Map(Object.entries({ fmt: 'none', attStmt: new Map(), authData }))))
   }
 
+  /** With a sound key, the library answers false to a wrong signature. With a damaged one it throws. */
+  async function isSound(credentialPublicKey: Uint8Array<ArrayBuffer>): Promise<boolean> {
+    const signature = new Uint8Array(Buffer.from(WRONG_SIGNATURE, 'hex'))
+    try {
+      await helpers.verifySignature({ signature, data: signature, credentialPublicKey })
+      return true
+    } catch {
+      return false
+    }
+  }
+
   return {
     creationOptions: async (userId, userName, existing) =>
       library.generateRegistrationOptions({
@@ -85,7 +99,8 @@ export async function loadWebAuthn(store: Store, { origin, hostname: rpID }: URL
           supportedAlgorithmIDs: ALGORITHMS
         })
         const made = registrationInfo?.credential
-        if (made?.id !== answer.id || made.publicKey.length > MOST_KEY_BYTES) return null
+        if (made?.id !== answer.id || made.publicKey.length > MOST_KEY_BYTES || !(await isSound(made.publicKey)))
+          return null
         return {
           id: made.id,
           userId,
@@ -108,8 +123,8 @@ export async function loadWebAuthn(store: Store, { origin, hostname: rpID }: URL
         userVerification: 'required'
       }),
 
-    checkAssertion: (passkey, answer) =>
-      check(answer, LOGIN, async (expected) => {
+    checkAssertion: async (passkey, answer) => {
+      const checked = await check(answer, LOGIN, async (expected) => {
         const { userHandle, ...response } = answer.response
         if (userHandle !== passkey.userHandle) return null
         const { verified, authenticationInfo } = await library.verifyAuthenticationResponse({
@@ -120,5 +135,8 @@ export async function loadWebAuthn(store: Store, { origin, hostname: rpID }: URL
         })
         return verified ? { ...passkey, counter: authenticationInfo.newCounter } : null
       })
+      if (checked !== null || (await isSound(toBytes(passkey.publicKey)))) return checked
+      throw configError('The result of credentials.find: publicKey is damaged')
+    }
   }
 }

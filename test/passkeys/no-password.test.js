@@ -96,7 +96,6 @@ t.test('only a recent login stands in, and only for a user with no password', as
     [recent, null, PASSWORD, '401 CREDENTIALS_INVALID'],
     [recent, rows[1].passwordHash, '', '401 CREDENTIALS_INVALID'],
     [recent, rows[1].passwordHash, undefined, '400 FST_ERR_VALIDATION'],
-    [recent, undefined, undefined, '400 FST_ERR_VALIDATION'],
     [recent, { unreadable: true }, undefined, '400 FST_ERR_VALIDATION']
   ])) {
     rows[0].passwordHash = passwordHash

@@ -5,6 +5,7 @@ import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
 import { spendOn } from '../totp/one-time-code.js'
 import { subjectOf } from '../users/rows.js'
+import { assertMayAdd, reportAddition } from '../ways-in/notices.js'
 import { assertAllowed } from './allowed-methods.js'
 import { EMPTY_PROOF, type FactorProof, type Proven, passwordProof } from './proof.js'
 import { type Evidence, ifUnchanged, reauthenticate } from './reauthenticate.js'
@@ -22,12 +23,17 @@ export async function changePassword(
   context.passwords.checkLength(next)
   const subject = subjectOf(given)
   const checked = await reauthenticate(context, subject, evidence)
-  if (checked.login !== undefined) await assertAllowed(context, checked.user, 'password')
+  const isFirst = checked.login !== undefined
+  if (isFirst) {
+    await assertAllowed(context, checked.user, 'password')
+    await assertMayAdd(context, subject)
+  }
   const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
   const review = ifUnchanged(context, checked, { passwordHash })
   const user = await spendOn(factor.code, () => replaceCredentials(context, subject, { review }))
+  if (isFirst) await reportAddition(context, user, 'password')
   return { user, proof: passwordProof(passwordHash, factor) }
 }
 

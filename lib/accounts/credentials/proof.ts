@@ -68,6 +68,6 @@ export type EarlierLogin = Pick<Proof, 'method' | 'methods' | 'authTime'>
 /** For a login that takes over from that one. It is no fresher, or a stolen login could stay recent for good. */
 export function earlierLoginProof(context: Context, login: EarlierLogin, factor: FactorProof): Proof {
   const holds = async ({ stored, isOutgoing }: AccountState): Promise<boolean> =>
-    !isOutgoing && lacksPassword(context, stored)
+    !isOutgoing && lacksPassword(context, stored, login.method)
   return { ...factor, ...login, methods: [...login.methods, ...factor.methods], holds }
 }

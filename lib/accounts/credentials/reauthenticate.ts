@@ -62,18 +62,20 @@ export async function checkLoginInstead(
   if (!(await lacksPassword(context, user))) return null
   const credentials = fingerprintOf(assertMayLogIn(user))
   const caller = given ?? (await readCaller(context, subject, (context.request as FastifyRequest | undefined)?.token))
-  if (caller === null) return null
+  const method = caller?.metadata?.method ?? 'password'
+  // Again, now that it is known how she logged in.
+  if (caller === null || (method === 'password' && !(await lacksPassword(context, user, method)))) return null
   await assertRecentLogin(context, caller, user)
   const { amr, auth_time: authTime } = caller.claims
   const shown: string[] = Array.isArray(amr) ? amr : []
   // An `mfa` that came with her code goes with it: she may have removed that factor since.
-  const ofCode = shown.includes('otp') && caller.metadata?.method !== 'passkey' ? ['otp', 'mfa'] : ['otp']
+  const ofCode = shown.includes('otp') && method !== 'passkey' ? ['otp', 'mfa'] : ['otp']
   const methods = shown.filter((name) => !ofCode.includes(name))
   return {
     user,
     credentials,
     caller,
-    login: { method: caller.metadata?.method, methods, authTime: authTime as number }
+    login: { method, methods, authTime: authTime as number }
   }
 }
 
@@ -107,9 +109,16 @@ export async function checkCurrentPassword(
 }
 
 /** The review of `changes`: someone who knew the old password must not overwrite what the owner has done since. */
-export function ifUnchanged(context: Context, checked: Checked, changes: UserChanges): (stored: User) => UserChanges {
-  return (stored) => {
-    if (fingerprintOf(stored) !== checked.credentials) throw refusal(context, subjectOf(stored), 'password')
+export function ifUnchanged(
+  context: Context,
+  checked: Checked,
+  changes: UserChanges
+): (stored: User) => Promise<UserChanges> {
+  return async (stored) => {
+    // The fingerprint misses a first password that `identify` leaves out.
+    const hasGainedOne = checked.login !== undefined && !(await lacksPassword(context, stored))
+    if (hasGainedOne || fingerprintOf(stored) !== checked.credentials)
+      throw refusal(context, subjectOf(stored), 'password')
     return changes
   }
 }

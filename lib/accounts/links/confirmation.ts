@@ -1,12 +1,14 @@
 import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../common/errors.js'
-import { useOnce } from '../../tokens/index.js'
+import { assertUnused, type Credential, revokedToken, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { checkCurrentPassword, type Evidence } from '../credentials/reauthenticate.js'
-import { fingerprintOf } from '../credentials/replacement.js'
+import { lacksPassword } from '../credentials/allowed-methods.js'
+import { acceptsLoginInstead, checkCurrentPassword, type Evidence } from '../credentials/reauthenticate.js'
+import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js'
+import type { UserChanges } from '../users/directory.js'
 import { Note } from '../users/notes.js'
-import { assertActive, isConfirmed, subjectOf } from '../users/rows.js'
-import { withLink } from './links.js'
+import { assertActive, hasNoPassword, isConfirmed, subjectOf } from '../users/rows.js'
+import { assertLinkFits, closeWaysIn, withLink } from './links.js'
 
 // Two people have signed up with one address, so nobody knows whether the password is that of its owner.
 const CONTEST = new Note<{ credentials: string }>('account', 'contested')
@@ -29,8 +31,10 @@ export async function confirmRegistration(context: Context, raw: unknown, eviden
   context.users.require('confirmRegistration()', 'update')
   return withLink(context, raw, 'registration', async (verified, user) => {
     const subject = subjectOf(user)
+    const isInDoubt = evidence === undefined ? await isContested(context, user) : (evidence.password ?? '') === ''
+    if (isInDoubt && (await canStartAfresh(context, user))) return confirmAfresh(context, verified, subject)
     if (evidence !== undefined) await checkCurrentPassword(context, subject, evidence.password, assertActive)
-    else if (await isContested(context, user)) {
+    else if (isInDoubt) {
       throw new GatehouseError(
         'GATEHOUSE_TOKEN_REVOKED',
         'This address was used for another sign-up too. Please reset the password, which also confirms it'
@@ -40,4 +44,22 @@ export async function confirmRegistration(context: Context, raw: unknown, eviden
     context.events.emit('user.confirmed', subject)
     return context.users.reload(user, { confirmed: true })
   })
+}
+
+/** Whether she has no password to show or to reset, and every way into the account can be closed. */
+async function canStartAfresh(context: Context, user: User): Promise<boolean> {
+  const canClose = context.onReset !== undefined || context.waysIn.every((way) => way.onReset !== undefined)
+  return !isConfirmed(user) && acceptsLoginInstead(context) && canClose && lacksPassword(context, user)
+}
+
+/** Someone else may have made the account, so it keeps no way in, as after a reset. */
+function confirmAfresh(context: Context, link: Credential, subject: string): Promise<User> {
+  const review = async (stored: User): Promise<UserChanges> => {
+    await assertUnused(context.tokens, link)
+    await assertLinkFits(context, link, stored)
+    if (isConfirmed(stored)) throw revokedToken()
+    // A stranger's password would work once `allowLogin` lets her use one.
+    return hasNoPassword(stored) ? { confirmed: true } : { confirmed: true, passwordHash: '' }
+  }
+  return replaceCredentials(context, subject, { review, link, beforeWrite: (stored) => closeWaysIn(context, stored) })
 }

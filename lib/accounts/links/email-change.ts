@@ -2,7 +2,8 @@ import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
 import { type Credential, peek, revokedToken, signSingleUse, takeIssueTime, useOnce } from '../../tokens/index.js'
 import type { Context } from '../context.js'
-import { type Evidence, reauthenticate } from '../credentials/reauthenticate.js'
+import { lacksPassword } from '../credentials/allowed-methods.js'
+import { acceptsLoginInstead, type Evidence, reauthenticate } from '../credentials/reauthenticate.js'
 import { fingerprintOf } from '../credentials/replacement.js'
 import { readNewAddress } from '../mail/address.js'
 import { addressOf, closeMailbox, mailboxOf } from '../mail/mailbox.js'
@@ -62,8 +63,10 @@ export async function confirmEmailChange(context: Context, raw: unknown): Promis
     events.emit('email.changed', subject)
     // Outside the throttle, and however many mails wait: neither an intruder nor a flood must silence it.
     if (former !== null) {
-      const tell = (): Promise<void> =>
-        sendNotice(context, mailOf(context).emailChanged, former, { user: changed, newEmail: email })
+      const tell = async (): Promise<void> => {
+        const hasPassword = !acceptsLoginInstead(context) || !(await lacksPassword(context, changed).catch(() => true))
+        await sendNotice(context, mailOf(context).emailChanged, former, { user: changed, newEmail: email, hasPassword })
+      }
       context.backgroundMail.add(events, tell, log, 'a notice to a former address')
     }
     // The old links fail already, since the address is another.

@@ -72,7 +72,7 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
 }
 
 /** Before the password changes, so that a reset which has succeeded has left no thief a way in. */
-async function closeWaysIn({ waysIn, onReset }: Context, user: User): Promise<void> {
+export async function closeWaysIn({ waysIn, onReset }: Context, user: User): Promise<void> {
   // Within the lock's time, or a thief could come back in by one way and add another.
   await askInTime('Removing the ways into the account', LOCK_MS / 2, async () => {
     for (const way of waysIn) await way.onReset?.(user)

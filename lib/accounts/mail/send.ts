@@ -76,9 +76,13 @@ export async function sendResetEmail(context: Context, email: unknown, overrides
   const letter = letterFor(context, 'reset', overrides)
   const address = toAddress(email)
   const user = address === null ? null : await context.users.byEmail(address)
-  if (user === null || !isActive(user) || !(await mayUsePassword(context, user))) return
+  if (user === null || !isActive(user)) return
   // To the address on file: one that merely matches it in the database's collation may be a stranger's.
-  await discreetly(context, sendLink(context, user, { type: 'reset', letter }))
+  const to = addressOf(user)
+  if (await mayUsePassword(context, user))
+    return discreetly(context, sendLink(context, user, { type: 'reset', letter }))
+  // Counted all the same, or the time of a later sign-up, which shares the count, would show that she got none.
+  if (to !== null) await discreetly(context, context.throttle.countMail('reset', to, subjectOf(user)))
 }
 
 export async function sendExistingAccountEmail(context: Context, user: User): Promise<unknown> {

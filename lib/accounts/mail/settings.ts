@@ -51,7 +51,7 @@ export interface MailOptions {
   changeEmail?: Omit<MailOverrides, 'url'> | undefined
   /** The mail that tells the former address of the change. */
   emailChanged?: NoticeOverrides<NoticeData> | undefined
-  /** The mail that tells a user of a new passkey or identity. */
+  /** The mail that tells a user of a new passkey or identity, and one without a password of a new password or factor. */
   methodAdded?: NoticeOverrides<AdditionData> | undefined
   /** In place of `existing`, for a user whom `allowLogin` denies a password. It has no link. */
   existingWithoutPassword?: NoticeOverrides<PlainData> | undefined

@@ -75,17 +75,24 @@ export const CHANGE_EMAIL = {
 
 export const EMAIL_CHANGED = {
   subject: 'Your address has changed',
-  template: ({ user, newEmail }: NoticeData): string =>
+  template: ({ user, newEmail, hasPassword }: NoticeData): string =>
     `${greet(user)}\n\nThe address of your account is now ${newEmail}, and its mail will go there.\n\n` +
-    'If that was not you, someone else knows your password. Please contact us at once.\n'
+    `If that was not you, someone else ${hasPassword ? 'knows your password' : 'has been in your account'}. ` +
+    'Please contact us at once.\n'
 }
 
 export const METHOD_ADDED = {
   subject: 'A new way to log in was added to your account',
-  template: ({ user, method }: AdditionData): string =>
-    `${greet(user)}\n\nYour account can now be opened with ` +
-    `${method === 'passkey' ? 'a new passkey' : `an account at ${toOneLine(method.slice('openid:'.length))}`}.\n\n` +
-    'If that was not you, someone else has been in your account. Please reset your password, or contact us at once.\n'
+  template: ({ user, method, canReset }: AdditionData): string =>
+    `${greet(user)}\n\nYour account ${describeAddition(method)}.\n\n` +
+    'If that was not you, someone else has been in your account. ' +
+    `Please ${canReset ? 'reset your password, or ' : ''}contact us at once.\n`
+}
+
+function describeAddition(method: AdditionData['method']): string {
+  if (method === 'totp') return 'has a new second factor, and asks for the codes of that authenticator app'
+  const way = method.startsWith('openid:') ? `an account at ${method.slice('openid:'.length)}` : `a new ${method}`
+  return `can now be opened with ${toOneLine(way)}`
 }
 
 export const EXISTING_WITHOUT_PASSWORD = {

@@ -20,11 +20,15 @@ export type PlainData = Pick<TemplateData, 'user' | 'subject' | 'html'>
 /** For the mail to a user's former address. */
 export interface NoticeData extends PlainData {
   newEmail: string
+  /** False for a user who has no password, or may not use one. */
+  hasPassword: boolean
 }
 
-/** For the mail about a new passkey or identity. */
+/** For the mail about a new passkey or identity, or a password or second factor that was added without a password. */
 export interface AdditionData extends PlainData {
-  method: LoginMethod
+  method: LoginMethod | 'totp'
+  /** Whether she can undo it with a password reset. */
+  canReset: boolean
 }
 
 const PARTS = ['subject', 'text', 'html']

@@ -99,7 +99,10 @@ export class ProofMemory {
     if (own !== undefined && isShared && !isWaiting(own)) return undefined
     // A row that only looks like the proven one may come from anywhere, so it is not credited with a code.
     const methods = entry.proof.methods.filter((method) => this.#withCode.has(user) || method !== 'otp')
-    return { proof: { ...entry.proof, methods }, isCopy: own === undefined, countLogin: () => countLogin(entry) }
+    // Nor with a login by passkey or provider, to which no hash ties it.
+    const isBorrowed = entry.proof.passwordHash === undefined && (own === undefined || user === stored)
+    const shown = isBorrowed ? { method: undefined, methods: [], authTime: undefined } : { methods }
+    return { proof: { ...entry.proof, ...shown }, isCopy: own === undefined, countLogin: () => countLogin(entry) }
   }
 
   /** The proof of the user that `copy` may have been made from. If in doubt, the one that shows least. */

@@ -1,11 +1,12 @@
 import type { FastifyInstance } from 'fastify'
 import { configError } from '../../common/errors.js'
 import type { CookieSettings } from '../../guard/index.js'
+import { acceptsLoginInstead } from '../credentials/reauthenticate.js'
 import { addEmailChangeRoutes } from './email-change.js'
 import { addLoginListRoutes } from './logins.js'
 import { addRecoveryRoutes } from './recovery.js'
 import type { RouteContext } from './replies.js'
-import { describeOperations } from './schemas.js'
+import { describeEmptyPassword, describeOperations } from './schemas.js'
 import { serveIn } from './serve.js'
 import { addSessionRoutes } from './session.js'
 import { addSignUpRoutes } from './sign-up.js'
@@ -16,7 +17,12 @@ import { addUserRoutes } from './user.js'
 /** Fills a scope of their own with the ready-made routes. */
 export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
   if (context.routes.cookies) assertRefreshCookieArrives(context.settings.cookie, scope.prefix)
-  const serve = serveIn(scope, context, describeOperations(context))
+  const operations = describeOperations(context)
+  const serve = serveIn(scope, context, operations)
+  // By then the other ways in have joined.
+  scope.addHook('onReady', async () => {
+    if (acceptsLoginInstead(context)) Object.values(operations).forEach(describeEmptyPassword)
+  })
   addSignUpRoutes(serve, context)
   addSessionRoutes(serve, context)
   addUserRoutes(serve, context)

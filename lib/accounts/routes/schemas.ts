@@ -25,11 +25,7 @@ const bodies = {
     access_token: s.string(),
     token: s.string({ description: 'Either kind of token. A body that is only a token is read as this field' })
   }),
-  forgotPassword: s.object({ email: s.string({ ...address, callback: readAddress }) }),
-  changePassword: s.object({ current_password: password, password, code }),
-  changeEmail: s.object({ current_password: password, email: newEmail, code }),
-  stepUp: s.object({ password, code }),
-  passwordAndCode: s.object({ current_password: password, code })
+  forgotPassword: s.object({ email: s.string({ ...address, callback: readAddress }) })
 }
 
 const pair = {
@@ -110,6 +106,13 @@ function proving<Body extends object>(summary: string, body: Body, answer: Answe
   return { ...guarded(summary, body, answer), passwordField }
 }
 
+/** For a client that is generated from OpenAPI, and so cannot leave the field out. */
+export function describeEmptyPassword({ body, passwordField }: Operation): void {
+  if (passwordField === undefined) return
+  const { properties } = body as { properties: Record<string, object> }
+  properties[passwordField] = s.string({ ...required, description: 'A user without a password sends an empty string' })
+}
+
 export type Operations = ReturnType<typeof describeOperations>
 
 /** Every ready-made route as OpenAPI shows it, whether or not the options switch it on. */
@@ -119,23 +122,34 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
   const fields = { username: name, ...(takesEmail && { email: name }), password, ...(totp && { code }) }
   // Typed as if every field were there: one that the options leave out is undefined.
   const login = s.object(fields as Required<typeof fields>)
-  const confirmation = routes.confirmWithPassword ? bodies.tokenAndPassword : bodies.token
+  // Each app has its own of these, since `describeEmptyPassword` changes them.
+  const asking = {
+    confirm: s.object({ token: mailedToken, password }),
+    changePassword: s.object({ current_password: password, password, code }),
+    changeEmail: s.object({ current_password: password, email: newEmail, code }),
+    stepUp: s.object({ password, code }),
+    passwordAndCode: s.object({ current_password: password, code })
+  }
+  const confirmation = routes.confirmWithPassword ? asking.confirm : bodies.token
   return {
     'POST /register': forAnyone('Sign up', bodies.register, ACCEPTED),
-    'POST /confirm': forAnyone('Confirm an address', confirmation, DONE),
+    'POST /confirm': {
+      ...forAnyone('Confirm an address', confirmation, DONE),
+      ...(routes.confirmWithPassword && { passwordField: 'password' })
+    },
     'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
     'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
     'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
-    'POST /step-up': proving('Prove myself again', bodies.stepUp, ok(answers.tokens), 'password'),
-    'POST /change-password': proving('Change the password', bodies.changePassword, ok(answers.tokens)),
+    'POST /step-up': proving('Prove myself again', asking.stepUp, ok(answers.tokens), 'password'),
+    'POST /change-password': proving('Change the password', asking.changePassword, ok(answers.tokens)),
     'GET /me': guarded('Who am I', undefined, ok(answers.me)),
     'POST /forgot-password': forAnyone('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
     'POST /reset-password': forAnyone('Choose a new password', bodies.tokenAndPassword, DONE),
-    'POST /change-email': proving('Ask to change my address', bodies.changeEmail, ACCEPTED),
+    'POST /change-email': proving('Ask to change my address', asking.changeEmail, ACCEPTED),
     'POST /confirm-email': forAnyone('Confirm a new address', bodies.token, DONE),
-    'POST /totp': proving('Begin to add a second factor', bodies.passwordAndCode, ok(answers.enrolment)),
+    'POST /totp': proving('Begin to add a second factor', asking.passwordAndCode, ok(answers.enrolment)),
     'POST /totp/confirm': guarded('Switch the second factor on', s.object({ code }), ok(answers.recoveryCodes)),
-    'POST /totp/remove': proving('Remove the second factor', bodies.passwordAndCode, DONE),
+    'POST /totp/remove': proving('Remove the second factor', asking.passwordAndCode, DONE),
     'GET /logins': guarded('List my logins', undefined, ok(answers.logins)),
     'DELETE /logins/:id': guarded('End one of my logins', undefined, DONE)
   }

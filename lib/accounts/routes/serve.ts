@@ -1,6 +1,6 @@
 import type { FastifyInstance, FastifyReply, FastifyRequest, FastifySchema } from 'fastify'
 import { isRecord } from '../../common/options.js'
-import { checkCrossSite, type Guard } from '../../guard/index.js'
+import { checkCrossSite, firstAuthentication, type Guard } from '../../guard/index.js'
 import type { Infer } from '../../schema/types.js'
 import { forRequest } from '../context.js'
 import { lacksPassword } from '../credentials/allowed-methods.js'
@@ -58,7 +58,7 @@ export function serveIn<Table extends Record<keyof Table, Operation>>(
       config: { guard: needsLogin && loggedIn },
       ...(needsLogin && name !== 'GET /me' && { onRequest: refuseActors }),
       ...(passwordField && {
-        preValidation: (request: FastifyRequest) => excusePassword(context, request, passwordField)
+        preValidation: (request: FastifyRequest) => excusePassword(context, request, passwordField, needsLogin)
       }),
       schema: {
         summary,
@@ -81,8 +81,15 @@ export function serveIn<Table extends Record<keyof Table, Operation>>(
 }
 
 /** Gets a user without a password past the schema, which asks everyone else for one. */
-async function excusePassword(context: RouteContext, request: FastifyRequest, field: string): Promise<void> {
+async function excusePassword(
+  context: RouteContext,
+  request: FastifyRequest,
+  field: string,
+  needsLogin: boolean
+): Promise<void> {
   const { body } = request
   if (!acceptsLoginInstead(context) || !isRecord(body) || (body[field] ?? null) !== null) return
-  if (await lacksPassword(context, await request.requireUser())) body[field] = ''
+  const method = firstAuthentication(request)?.credential.metadata?.method ?? 'password'
+  // The user of a mailed link is not known yet.
+  if (!needsLogin || (await lacksPassword(context, await request.requireUser(), method))) body[field] = ''
 }

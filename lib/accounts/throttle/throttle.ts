@@ -9,6 +9,7 @@ import { networkOf } from './networks.js'
 type Counter = readonly [key: string, limit: number]
 
 const MOST_WAITING_CODES = 100
+const MOST_ADDITIONS = 20
 
 /** Counts guesses and mails in the store, so that the limits hold across processes. */
 export class Throttle {
@@ -97,6 +98,16 @@ export class Throttle {
   /** Undoes `countMail`, for a mail that surely did not go out. */
   refundMail(kind: string, address: string): Promise<void> {
     return this.#refund(this.#mailCounters(kind, address), 1)
+  }
+
+  /** Refuses a user who has added too many ways to log in, each of which is mailed to her. */
+  async checkAddition(subject: string): Promise<void> {
+    if (this.#limits !== null) await this.#assertRoom([[counterKey('added', subject), MOST_ADDITIONS]], subject)
+  }
+
+  /** For after an addition, so that one which failed is never counted. It stands even if the store is down now. */
+  async countAddition(subject: string): Promise<void> {
+    if (this.#limits !== null) await Promise.allSettled([this.#add(counterKey('added', subject), 1)])
   }
 
   /** Each kind has its own count, so that a stranger's confirmations cannot keep a reset link from the owner. */

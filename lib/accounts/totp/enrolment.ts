@@ -10,6 +10,7 @@ import { fingerprintOf, replaceCredentials } from '../credentials/replacement.js
 import type { UserChanges } from '../users/directory.js'
 import { Note } from '../users/notes.js'
 import { assertMayLogIn, passwordHashOf, subjectOf } from '../users/rows.js'
+import { assertMayAdd, reportAddition } from '../ways-in/notices.js'
 import { checkSecondFactor, hasShownCode } from './check.js'
 import { findStep, isMissing, newFactor, newRecoveryCodes, recoveryDigest, tidyCode, uriOf } from './codes.js'
 import { decryptFactor, encryptedFactorOf, encryptFactor, factorOf } from './encryption.js'
@@ -50,6 +51,7 @@ export async function confirmTotp(
   const pending = await ENROLMENT.read(context.store, subject)
   if (pending === null) throw refusal(context, subject, 'enrolment')
   if (isMissing(code)) throw refusal(context, subject, 'noCode')
+  if (pending.login) await assertMayAdd(context, subject)
   const factor = decryptFactor(settings, given, pending.factor)
   const step = findStep(factor, tidyCode(code))
   // A count of its own: fumbling with a new factor must not lock the user out of the one that she has.
@@ -69,6 +71,7 @@ export async function confirmTotp(
   }
   const used = timedCode(context, subject, factor.id, step)
   const user = await spendOn(used, () => replaceCredentials(context, subject, { review }))
+  if (pending.login) await reportAddition(context, user, 'totp')
   // Otherwise it would count again once the factor is removed.
   await Promise.allSettled([ENROLMENT.remove(context.store, subject, pending)])
   const shown = { factorId: factor.id, methods: ['otp'] }

@@ -3,10 +3,9 @@ import { entryKey } from '../../stores/entries.js'
 import { type Credential, isEnded, LOCAL_NAMESPACE, revokedToken } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { assertAllowed } from '../credentials/allowed-methods.js'
-import { addressOf } from '../mail/mailbox.js'
-import { sendNotice } from '../mail/send.js'
 import { LOCK_MS, withUserLock } from '../users/lock.js'
 import { assertMayLogIn, passwordHashOf } from '../users/rows.js'
+import { assertMayAdd, reportAddition } from './notices.js'
 
 /** Names a login without holding a token of it. It is plain JSON, so it can wait in the store. */
 export interface LoginReference {
@@ -36,19 +35,14 @@ export async function addWayIn(
   method: LoginMethod,
   add: (user: User) => Promise<boolean>
 ): Promise<boolean> {
-  const { store, users, mail, backgroundMail, events, log } = context
-  backgroundMail.assertRoom()
+  const { store, users } = context
   return withUserLock(store, login.subject, async () => {
     const user = assertMayLogIn(await users.bySubject(login.subject))
     await assertAllowed(context, user, method)
     if (!(await isStanding(context, login))) throw revokedToken()
+    await assertMayAdd(context, login.subject)
     if (!(await add(user))) return false
-    const to = addressOf(user)
-    // Outside the throttle: an intruder must not be able to silence it by using up the address's mails.
-    if (mail !== null && to !== null) {
-      const tell = (): Promise<void> => sendNotice(context, mail.methodAdded, to, { user, method })
-      backgroundMail.add(events, tell, log, 'a notice of a new way to log in')
-    }
+    await reportAddition(context, user, method)
     return true
   })
 }

@@ -165,7 +165,9 @@ function isAdopted({ login, derived }: LoginMetadata): boolean {
 }
 
 function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextClaims): NextClaims {
-  const methods = [unsigned.amr ?? []].flat().filter((method) => method !== 'otp' && method !== 'mfa')
+  // A passkey's `mfa` is its own.
+  const ofCode: unknown[] = metadata.method === 'passkey' ? ['otp'] : ['otp', 'mfa']
+  const methods = [unsigned.amr ?? []].flat().filter((method) => !ofCode.includes(method))
   return { unsigned: { ...unsigned, amr: methods.length > 0 ? methods : undefined }, metadata }
 }
 

@@ -1,6 +1,7 @@
 import t from 'tap'
 import { outcome } from '../support/accounts.js'
 import { send } from '../support/app.js'
+import { newAuthenticator } from '../support/authenticator.js'
 import { each } from '../support/each.js'
 import { passkeysApp } from '../support/passkeys.js'
 
@@ -34,4 +35,11 @@ t.test("a damaged key is the server's failure, and is not counted", async (t) =>
   }
   row.publicKey = publicKey
   t.equal(outcome(await useKey(device)), '200')
+})
+
+t.test('a key that could never verify is not stored', async (t) => {
+  const { add, table } = await passkeysApp(t)
+  // It calls its curve Ed25519.
+  await t.rejects(add(newAuthenticator({ type: 'ed448' })), /CREDENTIALS_INVALID/)
+  t.equal(table.rows.size, 0)
 })

@@ -10,7 +10,8 @@ import type { Lookup, TokenLocation } from './transport/locations.js'
 
 /** One verified token of one request. Guards that look in different places may each find their own. */
 export interface Authentication {
-  readonly credential: Credential
+  /** As it was last verified. `review` may have narrowed a key, and a provider may have moved `exp`. */
+  credential: Credential
   readonly lookup: Lookup
   readonly location: TokenLocation
   /** What the user's functions gave for this token, so that the route's guards run none twice. */

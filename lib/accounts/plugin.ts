@@ -2,7 +2,7 @@ import type { FastifyInstance, FastifyPluginAsync, FastifyRequest } from 'fastif
 import fastifyPlugin from 'fastify-plugin'
 import type { User } from '../../types/user.js'
 import { cached } from '../common/cached.js'
-import { type Authentication, firstAuthentication } from '../guard/index.js'
+import { firstAuthentication, stateOf } from '../guard/index.js'
 import { type Credential, missingToken } from '../tokens/index.js'
 import { createApi } from './api.js'
 import { type AccountsOptions, createContext } from './context.js'
@@ -41,11 +41,12 @@ async function register(app: FastifyInstance, options: AccountsOptions): Promise
 }
 
 function decorateCurrentUser(app: FastifyInstance, load: (credential: Credential) => Promise<User>): void {
-  const loaded = new WeakMap<Authentication, Promise<User>>()
+  // By the request's rows, which each check of an open connection begins anew.
+  const loaded = new WeakMap<object, Promise<User>>()
   async function currentUser(this: FastifyRequest): Promise<User | null> {
     const authentication = firstAuthentication(this)
     if (authentication === null) return null
-    return cached(loaded, authentication, () => load(authentication.credential))
+    return cached(loaded, stateOf(this).rows, () => load(authentication.credential))
   }
   app.decorateRequest('currentUser', currentUser)
   app.decorateRequest('requireUser', async function (this: FastifyRequest): Promise<User> {

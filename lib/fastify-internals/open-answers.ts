@@ -1,7 +1,8 @@
 /*
  * Relies on: `ws` keeping a WebSocket on its socket under a symbol named `websocket`, and Node keeping the text of the
- * headers that it has sent in `_header`.
- * Without it: a watched WebSocket or event stream still ends, but is cut off with no closing code or last chunk.
+ * headers that it has sent in `_header`, and a socket's current answer in `_httpMessage`.
+ * Without it: a watched WebSocket or event stream still ends, but is cut off with no closing code or last chunk, and
+ * one that waits behind another answer on its socket cuts that off too.
  */
 import type { EventEmitter } from 'node:events'
 import type { ServerResponse } from 'node:http'
@@ -15,6 +16,11 @@ export interface WebSocket extends EventEmitter {
 export function webSocketOn(socket: object): WebSocket | undefined {
   const key = Object.getOwnPropertySymbols(socket).find(({ description }) => description === 'websocket')
   return key && Reflect.get(socket, key)
+}
+
+/** Whether a handler has taken the socket from its answer by `detachSocket`, and no other answer has it. */
+export function isDetached(response: ServerResponse, socket: object): boolean {
+  return response.socket === null && !response.closed && !Reflect.get(socket, '_httpMessage')
 }
 
 /** `getHeader` misses what was given to `writeHead`. */

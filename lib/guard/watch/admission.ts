@@ -10,12 +10,6 @@ import { type CompiledGuard, treeFor } from '../guard.js'
 import type { GuardParts } from '../parts.js'
 import { type Authentication, assertOneCaller, type Stage, stateOf } from '../request-state.js'
 
-interface Caller {
-  /** As it was last verified. `review` may have narrowed a key, and a provider may have moved `exp`. */
-  credential: Credential
-  readonly context: AsyncResource
-}
-
 /**
  * What let one request in: its tokens and its rules. Each is asked again in the async context that it was first asked
  * in, since a store or a loader may pick its database by that.
@@ -23,8 +17,8 @@ interface Caller {
 export class Admission {
   readonly #parts: GuardParts
   readonly #request: FastifyRequest
-  readonly #callers = new Map<Authentication, Caller>()
-  readonly #rules = new Map<CompiledGuard, { readonly caller: Caller; readonly context: AsyncResource }>()
+  readonly #callers = new Map<Authentication, AsyncResource>()
+  readonly #rules = new Map<CompiledGuard, { readonly caller: Authentication; readonly context: AsyncResource }>()
 
   constructor(parts: GuardParts, request: FastifyRequest) {
     this.#parts = parts
@@ -34,20 +28,20 @@ export class Admission {
   /** When the first of its tokens stops working, in Unix milliseconds. */
   get expiry(): number {
     const { toleranceMs } = this.#parts.tokens.settings
-    const endOf = ({ credential: { expiry, type } }: Caller): number =>
+    const endOf = ({ credential: { expiry, type } }: Authentication): number =>
       (expiry ?? Infinity) + (type === 'api_key' ? 0 : toleranceMs)
-    return Math.min(...Array.from(this.#callers.values(), endOf))
+    return Math.min(...Array.from(this.#callers.keys(), endOf))
   }
 
   note(guard: CompiledGuard, found: Authentication, stage: Stage): void {
     const { credential } = found
     // The handler may use it up, and a look at it after that would count as a theft.
     if (credential.type === 'refresh') return
-    const caller = cached(this.#callers, found, () => ({ credential, context: currentContext() }))
+    cached(this.#callers, found, currentContext)
     const tree = treeFor(guard, credential)
     if (tree === null || stage === 'preview') return
     const noteRule = (): void => {
-      this.#rules.set(guard, { caller, context: currentContext() })
+      this.#rules.set(guard, { caller: found, context: currentContext() })
     }
     const state = stateOf(this.#request)
     // A rule that waits for validation is decided anew only once it has been decided at all.
@@ -57,19 +51,20 @@ export class Admission {
 
   /** Rejects with what a new request would get. It stops early once nobody waits for the verdict. */
   async decideAnew(isWanted: () => boolean): Promise<void> {
-    for (const [first, caller] of this.#callers) {
-      const { credential } = first
-      const verify = (): MaybePromise<Credential> => noteToken(credential.raw, () => this.#verify(credential))
-      const current = await caller.context.runInAsyncScope(verify)
-      assertOneCaller(credential, current)
-      caller.credential = current
-    }
-    // On the request itself, where a loader or a callback finds other resources.
+    // All on the request itself, where a loader or a callback finds other resources, the user and the token.
     const state = stateOf(this.#request)
     const before = state.rows
     state.rows = before.emptied()
-    const results = new Map<Caller, Results>()
+    for (const caller of state.authentications) caller.results = undefined
+    const results = new Map<Authentication, Results>()
     try {
+      for (const [caller, context] of this.#callers) {
+        const { credential } = caller
+        const verify = (): MaybePromise<Credential> => noteToken(credential.raw, () => this.#verify(credential))
+        const current = await context.runInAsyncScope(verify)
+        assertOneCaller(credential, current)
+        caller.credential = current
+      }
       for (const [guard, { caller, context }] of this.#rules) {
         const tree = treeFor(guard, caller.credential)
         if (tree === null || !isWanted()) return

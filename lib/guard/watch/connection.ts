@@ -6,10 +6,11 @@ import type { Readable } from 'node:stream'
 import { setImmediate } from 'node:timers'
 import type { FastifyReply } from 'fastify'
 import type { GatehouseError } from '../../common/errors.js'
-import { sentContentType, type WebSocket, webSocketOn } from '../../fastify-internals/open-answers.js'
+import { isDetached, sentContentType, type WebSocket, webSocketOn } from '../../fastify-internals/open-answers.js'
 import { discardPayload } from '../enforce/early-answers.js'
 
 const WRITING_METHODS = ['writeHead', 'setHeader', 'setHeaders', 'appendHeader', 'removeHeader', 'flushHeaders', 'end']
+const READING_METHODS = ['GET', 'HEAD']
 
 /** The way to one request's client, and how to end it whatever the handler has made of it. */
 export class Connection {
@@ -20,13 +21,15 @@ export class Connection {
   /** `inject` has only a part of one. */
   readonly #socket: Partial<Socket>
   readonly #bytesBefore: number | undefined
+  /** Only for a write whose handler has begun: whether it has sent an answer that is no stream. */
+  #isWhole: boolean | undefined
 
   constructor(reply: FastifyReply) {
     const { raw } = reply.request
     this.#reply = reply
     this.#response = reply.raw
     this.#stream = (raw as { stream?: ServerHttp2Stream }).stream
-    this.#socket = this.#stream === undefined ? (raw.socket ?? reply.raw.socket) : {}
+    this.#socket = this.#stream === undefined ? (reply.raw.socket ?? raw.socket) : {}
     this.#bytesBefore = this.#socket.bytesWritten
   }
 
@@ -38,11 +41,56 @@ export class Connection {
   /** A handler or an upgrade may have written to the socket itself. */
   get hasBegun(): boolean {
     const hasWritten = this.#socket.bytesWritten !== this.#bytesBefore
-    return this.#response.headersSent || hasWritten || webSocketOn(this.#socket) !== undefined
+    const isTaken = webSocketOn(this.#socket) !== undefined || isDetached(this.#response, this.#socket)
+    return this.#response.headersSent || hasWritten || isTaken
   }
 
-  /** Node asks a listener's result for a rejection alone. On `() => reply.send()`, Fastify's `then` would throw uncaught. */
-  prepareForListeners(): void {
+  /** Whether a handler is at work on a write that it has received in full, and has done nothing out of the ordinary. */
+  get isOrdinaryWrite(): boolean {
+    const { complete, headers } = this.#reply.request.raw
+    const isUploading = this.#stream === undefined ? complete === false : !this.#stream.state.remoteClose
+    return this.#isWhole !== undefined && !(isUploading || headers.upgrade || this.#reply.sent || this.hasBegun)
+  }
+
+  noteHandler(): void {
+    const { send, request } = this.#reply
+    if (READING_METHODS.includes(request.method)) return
+    this.#isWhole = false
+    this.#reply.send = (payload?: unknown): FastifyReply => {
+      this.#isWhole = !(payload instanceof Response || payload instanceof ReadableStream || isStream(payload))
+      return send.call(this.#reply, payload)
+    }
+  }
+
+  /** Calls `refuse` before anything goes out but a whole answer from `reply.send`. */
+  allowOnlyWholeAnswer(refuse: () => void): void {
+    const gate = (target: object, name: string): void => {
+      const method = Reflect.get(target, name)
+      Reflect.set(target, name, (...given: unknown[]) => {
+        Reflect.set(target, name, method)
+        if (!this.#isWhole) refuse()
+        return Reflect.get(target, name).apply(target, given)
+      })
+    }
+    for (const name of ['writeHead', 'flushHeaders', 'write', 'end']) gate(this.#response, name)
+    gate(this.#reply, 'hijack')
+  }
+
+  /** Makes safe what a handler may do on the signal. */
+  prepareForListeners(error: GatehouseError): void {
+    const response = this.#response
+    const { end, destroy } = response
+    if (response.writableEnded) mute(response, error)
+    else {
+      response.end = (...given: unknown[]) => {
+        Reflect.apply(end, response, given)
+        mute(response, error)
+        return response
+      }
+    }
+    // Without an error, the client would take an HTTP/2 stream for complete. Fastify gives none when a source fails.
+    if (this.#stream !== undefined) response.destroy = (cause) => destroy.call(response, cause ?? error)
+    // Node asks a listener's result for a rejection alone. On `() => reply.send()`, Fastify's `then` would throw uncaught.
     const { then } = this.#reply
     // biome-ignore lint/suspicious/noThenProperty: a reply has one already
     this.#reply.then = (fulfilled = () => {}, rejected) => then.call(this.#reply, fulfilled, rejected)
@@ -63,9 +111,9 @@ export class Connection {
   }
 
   /** Ends it now, whatever is still unsent. */
-  destroy(error: GatehouseError): void {
-    // Without an error, the client would take an HTTP/2 stream for complete.
-    this.#response.destroy(this.#stream === undefined ? undefined : error)
+  destroy(): void {
+    if (isDetached(this.#response, this.#socket)) this.#socket.destroy?.()
+    this.#response.destroy()
   }
 
   /** A server that closes waits for each socket and session, even an idle one. Other streams still finish. */
@@ -89,15 +137,14 @@ export class Connection {
     const content = { 'content-type': 'application/json; charset=utf-8', 'content-length': Buffer.byteLength(body) }
     this.#response.writeHead(statusCode, { ...(this.#reply.getHeaders() as object), ...error.headers, ...content })
     this.#response.end(body)
-    mute(this.#response, error)
   }
 
-  /** An event stream may stop anywhere. Any other answer is cut, or half a download would pass for the whole. */
+  /** An event stream may stop anywhere. Any other that its handler has not ended is cut, or half a download would pass for the whole. */
   #breakOff(error: GatehouseError): void {
     const response = this.#response
-    if (!response.headersSent) this.destroy(error)
+    if (!response.headersSent || isDetached(response, this.#socket)) this.destroy()
     else if (/^text\/event-stream/i.test(sentContentType(response))) response.end()
-    else if (!response.writableEnded) response.write('', () => this.destroy(error))
+    else if (!response.writableEnded) response.write('', () => this.destroy())
     mute(response, error)
   }
 }

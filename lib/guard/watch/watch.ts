@@ -13,7 +13,7 @@ import type { Schedule } from './schedule.js'
 
 /** Checks fall on this many moments of an interval, so that requests which began apart share their reads. */
 const SLOTS = 8
-/** How long a client gets to take the end of its answer, and a handler to answer before the server closes. */
+/** How long a client gets to take the end of its answer, and a handler to finish an ordinary one. */
 const GRACE_MS = 1000
 // RFC 6455 section 7.4.1, and IANA's registry for 1013.
 const CLOSE_CODES = { goingAway: 1001, policyViolation: 1008, tryAgainLater: 1013 }
@@ -31,10 +31,11 @@ export class Watch implements RequestWatch {
   /** For the signal's listeners and the event. */
   #context = new AsyncResource('GatehouseWatch')
   #intervalMs = Infinity
-  #phase: 'waiting' | 'checking' | 'closing' | 'ending' | 'over' = 'waiting'
+  #phase: 'waiting' | 'checking' | 'closing' | 'refused' | 'ending' | 'over' = 'waiting'
   /** When the last check began, or else the request. */
   #checkedAt = performance.now()
   #isFailing = false
+  #isSignalTaken = false
   #cancel: (() => void) | undefined
 
   /** It is in `open` until its connection has closed. */
@@ -48,7 +49,12 @@ export class Watch implements RequestWatch {
     reply.raw.once('close', () => this.#release())
   }
 
+  noteHandler(): void {
+    this.#connection.noteHandler()
+  }
+
   takeSignal(): AbortSignal {
+    this.#isSignalTaken = true
     this.#context = new AsyncResource('GatehouseWatch')
     return this.#controller.signal
   }
@@ -69,7 +75,7 @@ export class Watch implements RequestWatch {
   /** For a server that closes. An answer that has not begun may be an ordinary one, and gets a moment to come. */
   close(): void {
     this.#connection.preventReuse()
-    if (this.#phase === 'ending' || this.#phase === 'closing') return
+    if (this.#phase !== 'waiting' && this.#phase !== 'checking') return
     this.#phase = 'closing'
     const end = (): void => this.#end(unavailable('The server is closing'), CLOSE_CODES.goingAway)
     if (this.#connection.hasBegun) this.#context.runInAsyncScope(end)
@@ -133,18 +139,31 @@ export class Watch implements RequestWatch {
   }
 
   #end(error: GatehouseError, closeCode: number): void {
+    const connection = this.#connection
+    // Nothing stops a handler that has no signal, and a client that is refused a write which happened would repeat it.
+    const mayFinish = this.#phase !== 'closing' && !this.#isSignalTaken && connection.isOrdinaryWrite
+    const end = (): void => this.#endNow(error, closeCode)
+    this.#phase = 'refused'
+    connection.prepareForListeners(error)
+    this.#controller.abort(error)
+    if (mayFinish) {
+      connection.allowOnlyWholeAnswer(end)
+      this.#plan(afterGrace(), end)
+    } else end()
+  }
+
+  #endNow(error: GatehouseError, closeCode: number): void {
+    if (this.#phase !== 'refused') return
     this.#phase = 'ending'
     this.#plan(afterGrace(), () => {
-      this.#connection.destroy(error)
+      this.#connection.destroy()
       this.#release()
     })
-    this.#connection.prepareForListeners()
-    this.#controller.abort(error)
     try {
       this.#connection.end(error, closeCode)
     } catch (err) {
       this.#request.log.error({ err }, 'Could not end this connection in good order')
-      this.#connection.destroy(error)
+      this.#connection.destroy()
     }
   }
 

@@ -2,7 +2,7 @@
 import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
-import { addFirstHook } from '../../fastify-internals/late-changes.js'
+import { addFirstHook, addLastHook } from '../../fastify-internals/late-changes.js'
 import type { Done } from '../enforce/run-check.js'
 import type { GuardParts } from '../parts.js'
 import { stateOf } from '../request-state.js'
@@ -29,6 +29,7 @@ export class Watches {
     addFirstHook(route, 'onRequest', gatehouseWatch)
     // `reply.callNotFound()` reaches the 404 handler with only its `preHandler` hooks.
     if (route.config.url === undefined) addFirstHook(route, 'preHandler', gatehouseWatch)
+    addLastHook(route, 'preHandler', gatehouseNoteHandler)
   }
 
   begin(reply: FastifyReply, intervalMs: number): void {
@@ -47,4 +48,10 @@ export class Watches {
     // The handlers' turn to say goodbye.
     await nextTurn()
   }
+}
+
+function gatehouseNoteHandler(request: FastifyRequest, _reply: FastifyReply, done: Done): void {
+  const { watch } = stateOf(request)
+  if (watch instanceof Watch) watch.noteHandler()
+  done()
 }

@@ -2,7 +2,7 @@ import { AsyncLocalStorage } from 'node:async_hooks'
 import { PassThrough } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import swagger from '@fastify/swagger'
-import gatehouse, { hasRoles, inTenant, memoryStore, resource } from 'fastify-gatehouse'
+import gatehouse, { anyOf, hasRoles, inTenant, memoryStore, resource } from 'fastify-gatehouse'
 import t from 'tap'
 import { quickApp } from '../../support/accounts.js'
 import { assertRefused, collectLogs, countingApp, failure, SECRET, stopClock } from '../../support/app.js'
@@ -198,6 +198,52 @@ t.test('an API key is verified and reviewed again', async (t) => {
     owner = { sub: 'ada', scopes: ['feed'] }
     await assertEndsOn(t, app, await open(app, key), () => change(key), code)
   }
+})
+
+t.test('a callback that asks the request sees a key as it was last reviewed', async (t) => {
+  let scopes = ['feed', 'more']
+  const app = await watchingApp(t, { apiKeys: { prefix: 'acme', review: async () => ({ scopes }) } })
+  const rule = (_token, request) => request.token.scopes.includes('more')
+  app.get('/', watched({ apiKey: 'feed', rule }), app.feed)
+  const { key } = await app.guard.apiKeys.create({ owner: 'ada', name: 'CI', scopes })
+  await assertEndsOn(t, app, await open(app, key), () => (scopes = ['feed']), 'FORBIDDEN')
+})
+
+t.test('each check loads the user anew', async (t) => {
+  const events = []
+  const { app, accounts, rows } = await quickApp(t, { core: { onEvent: (event) => events.push(event) } })
+  const rule = async (_token, request) => Boolean(await request.requireUser())
+  app.get('/feed', watched({ rule }), (_request, reply) => void reply.raw.write('hello'))
+  const client = await open(app, (await accounts.login(rows[0])).access_token, { path: '/feed' })
+  await aWhile()
+  t.ok(client.isOpen)
+  rows[0] = { ...rows[0], active: false }
+  await until(() => !client.isOpen)
+  t.match(events.at(-1), { type: 'connection.ended', code: 'GATEHOUSE_USER_INVALID' })
+})
+
+t.test("field rules go by a callback's new answer", async (t) => {
+  const app = await watchingApp(t)
+  let [isManager, request] = [true]
+  const manages = () => isManager
+  const fields = resource('row', () => ({})).fields({ salary: { read: manages } })
+  app.get('/', watched({ rule: anyOf(manages, () => true) }), (given, reply) => {
+    request = given
+    app.feed(given, reply)
+  })
+  await open(app, app.guard.sign({}))
+  t.same(await fields.pick(request, { salary: 1 }), { salary: 1 })
+  isManager = false
+  t.ok(await until(async () => !('salary' in (await fields.pick(request, { salary: 1 })))))
+})
+
+t.test("under a lease, another process's revocation ends it", async (t) => {
+  const options = { store: { ...countingStore(), keysPerRead: 64 }, lease: '50ms' }
+  const [app, other] = [await watchingApp(t, options), await watchingApp(t, options)]
+  app.get('/', watched(), app.feed)
+  await other.ready()
+  const token = app.guard.sign({ sub: 'ada' })
+  await assertEndsOn(t, app, await open(app, token), () => other.guard.revoke(token), 'TOKEN_REVOKED')
 })
 
 t.test('the provider is asked again about an opaque token', async (t) => {

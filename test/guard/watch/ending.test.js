@@ -1,7 +1,7 @@
 import { once } from 'node:events'
 import { Agent } from 'node:http'
 import { connect as connectHttp2 } from 'node:http2'
-import { PassThrough } from 'node:stream'
+import { PassThrough, Readable } from 'node:stream'
 import { setTimeout as sleep } from 'node:timers/promises'
 import sse from '@fastify/sse'
 import websocket from '@fastify/websocket'
@@ -278,6 +278,148 @@ t.test('in HTTP/2 only the one stream ends', async (t) => {
   t.same(await other.ended, ['hello\n', 0], 'and the session does not hold app.close() up')
 })
 
+t.test('a write after the end harms nothing, whether the handler or the listener made that end', async (t) => {
+  const body = 'x'.repeat(2 ** 24)
+  for (const http2 of each(t, [false, true])) {
+    const app = await watchingApp(t, {}, { http2 })
+    app.get('/:who', watched(), (request, { raw }) => {
+      raw.writeHead(200, EVENT_STREAM).write('x')
+      if (request.params.who === 'handler') raw.end(body)
+      else onAbort(app, request, () => raw.end(body))
+      onAbort(app, request, () => raw.write('late'))
+    })
+    const port = await portOf(app)
+    const session = http2 && connectHttp2(`http://127.0.0.1:${port}`)
+    for (const [index, path] of each(t, ['/handler', '/listener'].entries())) {
+      const token = app.guard.sign({})
+      const client = http2 ? await openStream(session, token, path) : await open(app, token, { path })
+      const reader = (client.stream ?? client.request.res).pause()
+      await app.guard.revoke(token)
+      await app.endings(index + 1)
+      reader.resume()
+      await client.ended
+      t.equal(client.body.length, body.length + 1)
+    }
+    if (http2) session.close()
+  }
+})
+
+t.test("a handler's own end stands, and it cuts a download by a throw or by destroy", async (t) => {
+  for (const http2 of each(t, [false, true])) {
+    const app = await watchingApp(t, {}, { http2 })
+    app.get('/:how', watched(), (request, reply) => {
+      const [{ how }, signal] = [request.params, app.guard.watch(request)]
+      async function* rows() {
+        yield 'row '
+        await once(signal, 'abort')
+        signal.throwIfAborted()
+      }
+      if (how === 'throw') return void reply.send(Readable.from(rows()))
+      reply.raw.write('row ')
+      onAbort(app, request, () => (how === 'end' ? reply.raw.end('bye') : reply.raw.destroy()))
+    })
+    const port = await portOf(app)
+    const session = http2 && connectHttp2(`http://127.0.0.1:${port}`)
+    for (const path of each(t, ['/end', '/throw', '/destroy'])) {
+      const token = app.guard.sign({})
+      const client = http2 ? await openStream(session, token, path) : await open(app, token, { path })
+      await app.guard.revoke(token)
+      const ended = await client.ended
+      t.same([client.body, ended.isWhole ?? ended[1] === 0], path === '/end' ? ['row bye', true] : ['row ', false])
+    }
+    if (http2) session.close()
+  }
+})
+
+t.test("a listener's answer on reply.raw is in time, whatever the hooks", async (t) => {
+  const app = await watchingApp(t)
+  app.get('/', { ...watched(), onSend: () => sleep(1) }, (request, reply) => {
+    onAbort(app, request, () => reply.raw.writeHead(410).end('gone'))
+    app.guard.revoke(request.token)
+  })
+  t.same(await (await open(app, app.guard.sign({}))).ended, { body: 'gone', isWhole: true })
+})
+
+t.test('a detached socket is cut at once, but not one that serves another request', async (t) => {
+  const app = await watchingApp(t)
+  const sockets = []
+  app.get('/:how', watched(), (request, reply) => {
+    const { socket, params } = request
+    reply.hijack()
+    if (params.how !== 'silent') reply.raw.writeHead(200, params.how === 'feed' ? EVENT_STREAM : {}).write('hello')
+    if (params.how !== 'queued') reply.raw.detachSocket(socket)
+    if (params.how === 'queued') reply.raw.destroy = () => sockets.push(socket)
+    else onAbort(app, request, () => setImmediate(() => setImmediate(() => sockets.push(socket.destroyed))))
+    app.guard.revoke(request.token)
+  })
+  app.get('/', watched(), app.feed)
+  for (const how of each(t, ['silent', 'feed', 'file'])) {
+    await openSocket(t, app, requestText(app.guard.sign({}), [], `GET /${how}`))
+    await until(() => sockets.length > 0)
+    t.equal(sockets.pop(), true)
+  }
+  await openSocket(t, app, requestText(app.guard.sign({})) + requestText(app.guard.sign({}), [], 'GET /queued'))
+  t.equal((await until(() => sockets.pop())).destroyed, false)
+})
+
+t.test('injectWS with a stub for the socket gets its close code', async (t) => {
+  const app = await watchingApp(t)
+  await app.register(websocket)
+  app.get('/', { websocket: true, ...watched() }, () => {})
+  await app.ready()
+  const token = app.guard.sign({})
+  const closed = once(await app.injectWS('/', { headers: bearer(token), socket: { remoteAddress: '::1' } }), 'close')
+  await app.guard.revoke(token)
+  await app.endings()
+  t.equal((await closed)[0], 1008)
+})
+
+t.test('a write that is refused midway may still give a whole answer, and nothing else', async (t) => {
+  const answers = {
+    whole: () => 'done',
+    stream: () => Readable.from(['secret']),
+    web: () => new Response('secret'),
+    head: (reply) => void reply.raw.writeHead(200, EVENT_STREAM).write('secret'),
+    write: (reply) => void reply.raw.write('secret'),
+    end: (reply) => void reply.raw.end('secret'),
+    hijack: (reply) => void reply.hijack().raw.end('secret'),
+    signal: () => 'secret',
+    hook: () => 'secret'
+  }
+  for (const http2 of each(t, [false, true])) {
+    const app = await watchingApp(t, { defaultGuard: { watch: '5ms' } }, { http2 })
+    const outlast = async (request) => {
+      app.events.length = 0
+      await app.guard.revoke(request.token)
+      await app.endings()
+    }
+    const preHandler = async (request) => request.params.how === 'hook' && outlast(request)
+    app.all('/:how', { preHandler }, async (request, reply) => {
+      if (request.params.how === 'signal') app.guard.watch(request)
+      if (request.params.how !== 'hook') await outlast(request)
+      return answers[request.params.how](reply)
+    })
+    const origin = `http://127.0.0.1:${await portOf(app)}`
+    const session = http2 && connectHttp2(origin)
+    async function ask(method, how) {
+      const headers = bearer(app.guard.sign({}))
+      if (!http2) return (await fetch(`${origin}/${how}`, { method, headers })).text()
+      return (
+        await session
+          .request({ ':method': method, ':path': `/${how}`, ...headers })
+          .end()
+          .toArray()
+      ).join('')
+    }
+    for (const how of each(t, Object.keys(answers))) {
+      t.match(await ask('POST', how), how === 'whole' ? /^done$/ : /^{"statusCode":401.*}$/)
+      await aWhile()
+    }
+    t.match(await ask('GET', 'whole'), REVOKED)
+    if (http2) session.close()
+  }
+})
+
 t.test('app.inject is answered too', async (t) => {
   const app = await watchingApp(t)
   app.get('/', watched(), (request) => void app.guard.revoke(request.token))
@@ -287,7 +429,14 @@ t.test('app.inject is answered too', async (t) => {
 
 // Side by side, since each waits out the second that a client is given.
 t.test('whoever does not cooperate', async (t) => {
-  t.jobs = 5
+  t.jobs = 6
+  t.test('a write that does not answer within its second is refused', async (t) => {
+    const app = await watchingApp(t)
+    app.post('/', watched(), (request) => void app.guard.revoke(request.token))
+    const client = await openSocket(t, app, requestText(app.guard.sign({}), [], 'POST /'))
+    t.ok(await until(() => client.received.includes(REVOKED)))
+  })
+
   t.test('a client that does not read is cut off', async (t) => {
     const app = await watchingApp(t)
     const tooMuch = Buffer.alloc(32 * 2 ** 20)

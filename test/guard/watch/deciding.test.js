@@ -222,19 +222,18 @@ t.test('each check loads the user anew', async (t) => {
   t.match(events.at(-1), { type: 'connection.ended', code: 'GATEHOUSE_USER_INVALID' })
 })
 
-t.test("field rules go by a callback's new answer", async (t) => {
-  const app = await watchingApp(t)
-  let [isManager, request] = [true]
+t.test("field rules on a late answer go by a callback's new verdict", async (t) => {
+  const store = countingStore()
+  const app = await watchingApp(t, { store })
+  let isManager = true
   const manages = () => isManager
   const fields = resource('row', () => ({})).fields({ salary: { read: manages } })
-  app.get('/', watched({ rule: anyOf(manages, () => true) }), (given, reply) => {
-    request = given
-    app.feed(given, reply)
+  app.get('/', watched({ rule: anyOf(manages, () => true), fields }), async () => {
+    isManager = false
+    await store.hasRead(2)
+    return { name: 'ada', salary: 1 }
   })
-  await open(app, app.guard.sign({}))
-  t.same(await fields.pick(request, { salary: 1 }), { salary: 1 })
-  isManager = false
-  t.ok(await until(async () => !('salary' in (await fields.pick(request, { salary: 1 })))))
+  t.equal((await (await open(app, app.guard.sign({}))).ended).body, '{"name":"ada"}')
 })
 
 t.test("under a lease, another process's revocation ends it", async (t) => {

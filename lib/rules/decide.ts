@@ -13,6 +13,9 @@ import { type Group, group, isGroup, type Leaf, Reads, type Tree } from './tree.
  */
 export type Outcome = Verdict | 'missing' | 'unloaded' | 'waiting'
 
+/** A row is loaded by a function. */
+const MAY_LOAD = Reads.functions | Reads.memberships
+
 /** Evaluates left to right and stops early. It makes a promise only for a row, or when a function does. */
 export function decide(tree: Tree, facts: Facts): MaybePromise<Verdict> {
   const outcome = evaluate(tree, facts)
@@ -30,7 +33,9 @@ export function peek(tree: Tree, facts: Facts): Outcome {
 /** One pass. At `unloaded` or `waiting`, `facts.resume` goes on, unless it is a stand-in's row that is wanted. */
 export function evaluate(tree: Tree, facts: Facts): Outcome {
   if (isGroup(tree)) return evaluateGroup(tree, facts)
-  if ((tree.reads & facts.changeable) === 0) return evaluateLeaf(tree, facts)
+  if ((tree.reads & facts.changeable) === 0) {
+    return (tree.reads & MAY_LOAD) === 0 ? testLeaf(tree, facts) : evaluateLeaf(tree, facts)
+  }
   facts.isDeferred = true
   return 'undecided'
 }

@@ -93,14 +93,22 @@ function authorize(
   if (authentication === null || tree === null || (stage === 'preview' && parts.settings.reportOnly)) return
   const facts = factsFor(request, authentication, tree)
   if (stage === 'final') return applyRule(parts, tree, facts)
-  // Callbacks and rows are put off until the body is there, so this never waits.
-  if (tree.reads !== 0) facts.changeable = parts.policies.policyOf(request).schemaParts | AFTER_VALIDATION
+  if (tree.reads !== 0) {
+    const { finishesAtOnce, schemaParts } = parts.policies.policyOf(request)
+    // The same verdict would only be reached twice. It is the later one that lets a request in.
+    if (finishesAtOnce && (tree.reads & AFTER_VALIDATION) === 0) return leavePending(request, tree, authentication)
+    // Callbacks and rows are put off until the body is there, so this never waits.
+    facts.changeable = schemaParts | AFTER_VALIDATION
+  }
   const verdict = decide(tree, facts)
   // Undecided refuses, unless a leaf was put off.
   const mayStillPass = verdict === 'pass' || (verdict === 'undecided' && facts.isDeferred)
   if (!mayStillPass && !mayStepUpHelp(tree, facts)) return denyAccess(parts, tree, facts, facts.rows.uses)
-  if (stage === 'preview' || tree.reads === 0) return
   // Even after a pass: validation, or a hook before our `preHandler`, may rewrite what the rule read.
+  if (stage !== 'preview' && tree.reads !== 0) leavePending(request, tree, authentication)
+}
+
+function leavePending(request: FastifyRequest, tree: Tree, authentication: Authentication): void {
   const state = stateOf(request)
   if (state.pending === undefined) state.pending = [{ tree, authentication }]
   else state.pending.push({ tree, authentication })

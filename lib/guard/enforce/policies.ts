@@ -18,6 +18,8 @@ export interface RoutePolicy {
   guardsWithFields: readonly CompiledGuard[]
   /** The parts of the request that have a schema, as `Reads`. */
   readonly schemaParts: number
+  /** Whether no body, schema or hook comes between our `onRequest` and our `preHandler`. */
+  finishesAtOnce: boolean
   /** Whether the query's schema might refuse a token that a guard looks for there. */
   hidesQueryToken: boolean
   /** Whether even `protect` hooks leave the route alone. */
@@ -45,6 +47,7 @@ export class RoutePolicies {
         guardsAfterParsing: [],
         guardsWithFields: [],
         schemaParts: partsWithSchema(schema),
+        finishesAtOnce: false,
         hidesQueryToken: false,
         isAlwaysPublic: kAlwaysPublic in config
       }

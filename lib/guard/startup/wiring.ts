@@ -1,5 +1,7 @@
 import { isPlainObject } from '../../common/options.js'
+import { originalNameOf } from '../../fastify-internals/hook-names.js'
 import type { KeptRoute } from '../../fastify-internals/kept-routes.js'
+import { hooksOf } from '../../fastify-internals/late-changes.js'
 import { guardEarlyAnswers } from '../enforce/early-answers.js'
 import { schemaOf } from '../enforce/policies.js'
 import { GUARDING_HOOKS, type ProtectHooks } from '../enforce/protect.js'
@@ -36,10 +38,17 @@ export function wireRoute(
   policy.guardsWithFields = [...new Set(guards)].filter(({ fields }) => fields.length > 0)
   wireFields(route, policy.guardsWithFields, parts, needsField)
   guardEarlyAnswers(route, guards, parts)
+  policy.finishesAtOnce = policy.schemaParts === 0 && hasNoStepBeforeFinish(route)
   // A public route too, where `allows` may take a key.
   if (settings.hasApiKeys && letKeysThrough(guards)) keepKeyFromSharedCaches(route)
   keepFromSharedCaches(route, settings)
   return guards
+}
+
+function hasNoStepBeforeFinish(route: KeptRoute): boolean {
+  const names = hooksOf(route, 'onRequest', 'preParsing', 'preValidation', 'preHandler').map(originalNameOf)
+  const hasNoBody = [route.config.method].flat().every((method) => method === 'GET' || method === 'HEAD')
+  return hasNoBody && names[names.indexOf('gatehouseFinish') - 1] === 'gatehouseBegin'
 }
 
 function mayRefuseQueryToken(route: KeptRoute, canHold: CanHold): boolean {

@@ -14,8 +14,8 @@ const LABELS = {
   'PostgreSQL, this plugin': 'PostgreSQL without'
 }
 const SHARED = Object.keys(LABELS).slice(2)
-const REQUESTS_PER_SECOND = 200
-/** As long as an answer is kept, so that reading each again is counted once. */
+const REQUESTS_PER_SECOND = 100
+/** As long as each token goes without a read, so that reading it again is counted once. */
 const LEASED_MS = 30_000
 const UNLEASED_MS = 3000
 const REVOCATIONS = Array.from({ length: 9 }, (_, user) =>
@@ -28,7 +28,7 @@ async function measure(contender, requests) {
 
 async function sendSteadily(server, requests, milliseconds) {
   const start = performance.now()
-  for (let sent = 0; performance.now() - start < milliseconds; sent++) {
+  for (let sent = 0; sent < (milliseconds * REQUESTS_PER_SECOND) / 1000; sent++) {
     await server.send(requests[sent % RETURNING_TOKENS])
     await sleep(start + ((sent + 1) * 1000) / REQUESTS_PER_SECOND - performance.now())
   }
@@ -41,11 +41,11 @@ async function measureFleet(servers, requests) {
   const isLeased = servers[0].name.includes('leased')
   const milliseconds = isLeased ? LEASED_MS : UNLEASED_MS
   const sendToAll = (duration) => Promise.all(servers.map((server) => sendSteadily(server, requests, duration)))
-  // Until each token has come once.
-  if (isLeased) await sendToAll((RETURNING_TOKENS / REQUESTS_PER_SECOND) * 1000 + 500)
-  const before = await countCalls()
+  // With a lease, until each token has come once.
+  await sendToAll(isLeased ? (RETURNING_TOKENS / REQUESTS_PER_SECOND) * 1000 : UNLEASED_MS)
+  const [before, start] = [await countCalls(), performance.now()]
   await sendToAll(milliseconds)
-  const commands = Math.round((((await countCalls()) - before) / milliseconds) * 1000)
+  const commands = Math.round((((await countCalls()) - before) / (performance.now() - start)) * 1000)
   return [commands.toLocaleString('en'), `${(await servers[0].oneByOne(REVOCATIONS)).toFixed(1)} ms`]
 }
 

@@ -17,7 +17,7 @@ const SAFEGUARDS = {
     /(const \{ lease, former \} = .*\s+return Math.max\()performance.now\(\)/,
     'const sent = performance.now(); $1sent'
   ],
-  'a lease ends': ['lease', 'age < leaseMs ?', 'true ?'],
+  'a lease ends': ['lease', 'return age < leaseMs', 'return true'],
   'a lease counts from when its read was sent': ['lease', 'this.#began = sent', 'this.#began = currentMoment()'],
   'a failed read renews nothing': [
     'lease',
@@ -35,6 +35,9 @@ const SAFEGUARDS = {
     'sent, revision: this.#revision, tags'
   ],
   'no answer is older than 30 seconds': ['copy', 'ageOf(answer.sent, now) < OLDEST_ANSWER_MS && ', ''],
+  'a stamp changes with each change': ['lease', 'this.#copy.revision + this.#term', 'this.#term'],
+  'a stamp changes with each term': ['lease', 'this.#term++', ''],
+  'an answer leaves room for its term': ['copy', ' - TERM_MS - LONGEST_LEASE_MS', ''],
   'the log comes after the entry': ['lease', /(const result = await write[\s\S]*)await log\(\)/, 'await log(); $1'],
   'a failed log write fails the revocation': ['lease', 'await log()', 'await log().catch(() => {})'],
   'a second revocation is logged too': ['lease', 'await log()', 'if (result !== false) await log()'],

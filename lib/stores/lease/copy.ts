@@ -1,9 +1,13 @@
 import type { Values } from '../store.js'
-import { tagOf } from './log.js'
+import { LONGEST_LEASE_MS, tagOf } from './log.js'
 import { ageOf, type Moment } from './moment.js'
 
 /** So long can a revocation take that was never logged. */
-export const OLDEST_ANSWER_MS = 30_000
+export const UNLOGGED_MS = 30_000
+/** The first renewal after so long begins a new term, so the old one lasts a lease more at most. */
+export const TERM_MS = 5000
+/** An answer that is given out may be relied on for the rest of the term. */
+const OLDEST_ANSWER_MS = UNLOGGED_MS - TERM_MS - LONGEST_LEASE_MS
 
 const MOST_CHANGES = 50_000
 const SWEEP_INTERVAL_MS = 1000
@@ -33,6 +37,10 @@ export class Copy {
 
   constructor(size: number) {
     this.#size = size
+  }
+
+  get revision(): number {
+    return this.#revision
   }
 
   recall(keys: readonly string[], now: Moment): Values | undefined {
@@ -89,7 +97,7 @@ export class Copy {
     if (now.monotonic - this.#sweptAt < SWEEP_INTERVAL_MS) return
     this.#sweptAt = now.monotonic
     for (const [key, { sent }] of this.#returning) {
-      if (ageOf(sent, now) >= 2 * OLDEST_ANSWER_MS) this.#returning.delete(key)
+      if (ageOf(sent, now) >= 2 * UNLOGGED_MS) this.#returning.delete(key)
     }
   }
 }

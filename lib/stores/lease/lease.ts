@@ -1,6 +1,6 @@
 import { andThen, type MaybePromise } from '../../common/promises.js'
 import type { Store, Values } from '../store.js'
-import { Copy } from './copy.js'
+import { Copy, TERM_MS } from './copy.js'
 import { ChangeLog, type Log, lastMarkOf, tagOf, tagsAfter } from './log.js'
 import { ageOf, currentMoment, LONG_AGO, type Moment } from './moment.js'
 import { LogWriter } from './writer.js'
@@ -11,6 +11,8 @@ export interface Lease {
   open(): Promise<void>
   /** As the store's `get`, but it may miss a change for which `waitOut` has not yet resolved. */
   get(keys: readonly string[]): MaybePromise<Values>
+  /** A number that says, for as long as it stays the same, that what `get` gave at once still holds. Null without a lease. */
+  stamp(): number | null
   /** Runs `write`, and then outdates every answer with one of `keys`, whether or not it had anything to write. */
   change<T>(keys: readonly string[], write: () => Promise<T>): Promise<T>
   /** Resolves once no process can miss a `change` that has resolved here. Call it last, and outside any lock. */
@@ -29,6 +31,7 @@ export function noLease(store: Store): Lease {
   return {
     open: async () => {},
     get: (keys) => store.get(keys),
+    stamp: () => null,
     change: (_keys, write) => write(),
     waitOut: async () => {}
   }
@@ -51,6 +54,8 @@ export class HeldLease implements Lease {
   #began = LONG_AGO
   #lastRenewal = LONG_AGO
   #isRenewing = false
+  #term = 0
+  #termBegan = LONG_AGO
   /** The copy knows of every change up to this mark of the log. */
   #mark: string | null = null
 
@@ -68,10 +73,12 @@ export class HeldLease implements Lease {
 
   get(keys: readonly string[]): MaybePromise<Values> {
     const now = currentMoment()
-    const { leaseMs } = this.#settings
-    const age = ageOf(this.#began, now)
-    if (age >= leaseMs / 2) this.#renewIfDue(now)
-    return (age < leaseMs ? this.#copy.recall(keys, now) : undefined) ?? this.#read(keys, now)
+    return (this.#isRunning(now) ? this.#copy.recall(keys, now) : undefined) ?? this.#read(keys, now)
+  }
+
+  stamp(): number | null {
+    // Both only ever go up.
+    return this.#isRunning(currentMoment()) ? this.#copy.revision + this.#term : null
   }
 
   async change<T>(keys: readonly string[], write: () => Promise<T>): Promise<T> {
@@ -91,6 +98,14 @@ export class HeldLease implements Lease {
 
   waitOut(): Promise<void> {
     return this.#writer.waitOut()
+  }
+
+  /** It also renews the lease, once half of it has passed. */
+  #isRunning(now: Moment): boolean {
+    const { leaseMs } = this.#settings
+    const age = ageOf(this.#began, now)
+    if (age >= leaseMs / 2) this.#renewIfDue(now)
+    return age < leaseMs
   }
 
   #read(keys: readonly string[], now: Moment): MaybePromise<Values> {
@@ -117,6 +132,10 @@ export class HeldLease implements Lease {
     if (tags === null) this.#copy.drop()
     else this.#copy.noteChanges(tags)
     this.#mark = lastMarkOf(log)
-    this.#began = sent
+    if (ageOf(this.#termBegan, sent) >= TERM_MS) {
+      this.#term++
+      this.#termBegan = sent
+    }
+    if (this.#settings.mayKeep()) this.#began = sent
   }
 }

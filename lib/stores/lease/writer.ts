@@ -1,6 +1,6 @@
 import { setTimeout as sleep } from 'node:timers/promises'
 import { pause } from '../backpressure.js'
-import { OLDEST_ANSWER_MS } from './copy.js'
+import { UNLOGGED_MS } from './copy.js'
 import { type ChangeLog, LONGEST_CHANGES } from './log.js'
 
 const RETRY_MS = 250
@@ -22,7 +22,7 @@ export class LogWriter {
 
   /** After a failure it goes on trying, for as long as an answer from before the change could be kept. */
   add(tags: readonly string[]): Promise<void> {
-    this.#retryUntil = performance.now() + OLDEST_ANSWER_MS
+    this.#retryUntil = performance.now() + UNLOGGED_MS
     this.#queue(` ${tags.join(' ')}`)
     return this.#send()
   }

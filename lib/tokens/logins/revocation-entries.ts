@@ -7,7 +7,7 @@ type StoreKeys = readonly [revoked: string, ...rest: string[]]
 
 /** The store's entries that could end one credential. It lasts as long as the credential stays in a cache. */
 export class RevocationEntries {
-  /** The memory store's revision when it last had nothing against the credential. */
+  /** The memory store's revision, or the lease's stamp, when it last had nothing against the credential. */
   clearedAt = -1
   readonly #namespace: string
   readonly #familyId: string

@@ -45,10 +45,15 @@ export class Revocations {
   /** As `check`, but an access token may pass on the lease. Not for what would outlive the token, such as a new login. */
   checkLeased<C extends Credential>(credential: C): MaybePromise<C> {
     if (this.#memory !== undefined || credential.type !== 'access') return this.check(credential)
-    const entries = this.#settings.lease.get(credential.revocation.keys)
+    const { revocation } = credential
+    const stamp = this.#settings.lease.stamp()
+    if (revocation.clearedAt === stamp) return this.askBlocklist(credential)
+    const entries = this.#settings.lease.get(revocation.keys)
     if (entries instanceof Promise) return entries.then((read) => this.#unlessEnded(credential, read))
     // Only the store refuses: a kept answer may be from between the two writes of `#cutOffOthers`.
-    return hasEnded(credential, entries) ? this.check(credential) : this.askBlocklist(credential)
+    if (hasEnded(credential, entries)) return this.check(credential)
+    if (stamp !== null) revocation.clearedAt = stamp
+    return this.askBlocklist(credential)
   }
 
   /** As `check`, for a link that `revokeAll` has spared. Its own revocation and the app's blocklist still count. */

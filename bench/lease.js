@@ -15,7 +15,7 @@ const LABELS = {
 }
 const SHARED = Object.keys(LABELS).slice(2)
 const REQUESTS_PER_SECOND = 100
-/** As long as each token goes without a read, so that reading it again is counted once. */
+/** Long enough for each token to be read again once. */
 const LEASED_MS = 30_000
 const UNLEASED_MS = 3000
 const REVOCATIONS = Array.from({ length: 9 }, (_, user) =>

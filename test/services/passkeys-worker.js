@@ -36,7 +36,7 @@ await app.register(accounts, {
     update: (id, { passwordHash }) => db.query('UPDATE users SET "passwordHash" = $2 WHERE id = $1', [id, passwordHash])
   },
   mail: { ...MAIL, transport: { sendMail: (message) => process.send(message) } },
-  throttle: { attempts: 40, mails: 40 },
+  throttle: false,
   routes: { register: false }
 })
 await app.register(passkeys, { origin: ORIGIN, name: 'My App', credentials })

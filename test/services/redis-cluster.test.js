@@ -46,7 +46,10 @@ for (const [name, create] of Object.entries(clusterClients)) {
     t.test(`${prefix} conforms, on ${isTagged ? 'one node' : 'all nodes'}`, async (t) => {
       const client = closeAfter(t, create(cluster, nodes, asUser[name]))
       await conformance(t, () => redisStore(client, { prefix }))
-      t.equal(redisStore(client, { prefix }).keysPerRead, isTagged ? 256 : 1)
+      const store = redisStore(client, { prefix })
+      t.equal(store.keysPerRead, isTagged ? 256 : 1)
+      // The few keys that are left above are random, and may miss a node.
+      for (let index = 0; index < 30; index++) await store.swap(`spread-${index}`, null, '1', 60_000)
       t.equal((await keysByNode(`${prefix}*`)).filter((keys) => keys.length > 0).length, isTagged ? 1 : 3)
     })
 

@@ -1,5 +1,5 @@
 import type { FastifyReply } from 'fastify'
-import { addIdentity, assertAllowed, referTo, requireRecentLogin } from '../accounts/ways-in/index.js'
+import { addIdentity, assertAllowed, requireRecentLogin } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { entryKey, updateEntry } from '../stores/entries.js'
 import { assertLoginNotIdle, loginEndOf, revokedToken, unixSeconds } from '../tokens/index.js'
@@ -32,7 +32,7 @@ export async function finishLink(context: OpenIdContext, linkFor: string, identi
   if (caller.familyId !== linkFor || Number(loginEndOf(caller)) <= unixSeconds()) throw revokedToken()
   await assertLoginNotIdle(tokens.settings, caller)
   const { provider, issuer } = identity
-  const isAdded = await addIdentity(context, referTo(caller), `openid:${provider}`, async (user) => {
+  const isAdded = await addIdentity(context, caller, `openid:${provider}`, async (user) => {
     // 0 is the count of rows of an insert that met a conflict.
     const result = await link(user, identity)
     return result !== false && result !== 0

@@ -1,17 +1,9 @@
 import { randomUUID } from 'node:crypto'
-import {
-  addWayIn,
-  isStanding,
-  LOCK_MS,
-  type LoginReference,
-  type RouteContext,
-  refusal,
-  withUserLock
-} from '../accounts/ways-in/index.js'
+import { addWayIn, LOCK_MS, type RouteContext, refusal, withUserLock } from '../accounts/ways-in/index.js'
 import { GatehouseError } from '../common/errors.js'
 import { entryKey } from '../stores/entries.js'
 import { holdOn } from '../stores/hold.js'
-import { revokedToken } from '../tokens/index.js'
+import { type Credential, revokedToken } from '../tokens/index.js'
 import type { Credentials, Passkey } from './credentials.js'
 import type { Verified } from './webauthn.js'
 
@@ -26,7 +18,7 @@ export function assertRoom(existing: readonly Passkey[]): void {
 export async function addPasskey(
   context: RouteContext,
   credentials: Credentials,
-  login: LoginReference,
+  login: Credential,
   { passkey, challenge }: Verified
 ): Promise<void> {
   const { id, userId } = passkey
@@ -56,12 +48,12 @@ export async function addPasskey(
 async function saveForLogin(
   context: RouteContext,
   credentials: Credentials,
-  login: LoginReference,
+  login: Credential,
   passkey: Passkey
 ): Promise<void> {
   try {
     await credentials.save(passkey)
-    if (!(await isStanding(context, login))) throw revokedToken()
+    if (!(await context.tokens.revocations.isStanding(login))) throw revokedToken()
   } catch (error) {
     await credentials
       .remove(passkey.id)

@@ -7,7 +7,6 @@ import {
   fromBytes,
   joinAccounts,
   type RouteContext,
-  referTo,
   refusal,
   requireRecentLogin,
   type Serve,
@@ -69,7 +68,7 @@ function addRoutes(serve: Serve<typeof operations>, credentials: Credentials, we
     const { user, caller } = await requireRecentLogin(context, request)
     const verified = await webAuthn.checkAttestation(subjectOf(user), body)
     if (verified === null) throw refusal(context, subjectOf(user), 'passkey')
-    await addPasskey(context, credentials, referTo(caller), verified)
+    await addPasskey(context, credentials, caller, verified)
     return describe(verified.passkey)
   })
 

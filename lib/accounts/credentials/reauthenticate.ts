@@ -3,7 +3,7 @@ import type { User } from '../../../types/user.js'
 import { configError } from '../../common/errors.js'
 import { isRecord } from '../../common/options.js'
 import { assertClientWaits } from '../../common/request.js'
-import { type Credential, misusedToken } from '../../tokens/index.js'
+import { type Credential, misusedToken, withoutCode } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { refuseImpersonation } from '../impersonation/refusals.js'
 import { opensHash } from '../passwords/passwords.js'
@@ -69,8 +69,7 @@ export async function checkLoginInstead(
   const { amr, auth_time: authTime } = caller.claims
   const shown: string[] = Array.isArray(amr) ? amr : []
   // An `mfa` that came with her code goes with it: she may have removed that factor since.
-  const ofCode = shown.includes('otp') && method !== 'passkey' ? ['otp', 'mfa'] : ['otp']
-  const methods = shown.filter((name) => !ofCode.includes(name))
+  const methods = shown.includes('otp') ? withoutCode(shown, method) : shown
   return {
     user,
     credentials,

@@ -8,7 +8,7 @@
 //   }, { prefix })
 
 export { takeIssueTime } from '../../tokens/index.js'
-export { assertAllowed, isAllowed } from '../credentials/allowed-methods.js'
+export { assertAllowed } from '../credentials/allowed-methods.js'
 export { requireRecentLogin } from '../credentials/recent-login.js'
 export { refusal } from '../credentials/refusals.js'
 export { toAddress } from '../mail/address.js'
@@ -17,7 +17,7 @@ export { answers, code, DONE, forAnyone, guarded, ok, REDIRECT } from '../routes
 export { type Serve, serveIn } from '../routes/serve.js'
 export { LOCK_MS, withUserLock } from '../users/lock.js'
 export { fromBytes, readId, subjectOf } from '../users/rows.js'
-export { addIdentity, addWayIn, isStanding, type LoginReference, referTo } from './additions.js'
+export { addIdentity, addWayIn } from './additions.js'
 export { joinAccounts, loadPeer } from './joining.js'
 export { assertMayAdd } from './notices.js'
 export { answerSignIn, checkSignIn, type SignIn } from './sign-in.js'

@@ -30,8 +30,6 @@ export interface SignInSteps {
   readonly code?: unknown
   /** Asked once no reset is under way: whether what the proof rests on is still there. */
   stillHolds?(): Promise<boolean>
-  /** Runs when little else can fail, as to use up a ticket. If it throws, there is no login. */
-  lastStep?(): Promise<unknown>
 }
 
 /** Refuses a user who is gone, disabled, cut off or denied this method, and says whether she has to give a code. */
@@ -51,10 +49,7 @@ export async function answerSignIn(
   steps: SignInSteps = {}
 ): Promise<Partial<TokenPair>> {
   const endReplaced = findReplacedLogins(context, reply.request)
-  return answerLogin(context, reply, await prove(context, signIn, steps), async () => {
-    await steps.lastStep?.()
-    await endReplaced()
-  })
+  return answerLogin(context, reply, await prove(context, signIn, steps), endReplaced)
 }
 
 async function prove(context: Context, signIn: SignIn, { code, stillHolds }: SignInSteps): Promise<Proven> {

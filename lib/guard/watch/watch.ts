@@ -2,6 +2,7 @@ import { AsyncResource } from 'node:async_hooks'
 import type { FastifyReply, FastifyRequest } from 'fastify'
 import { failed, timedOut, unavailable } from '../../common/deadline.js'
 import { GatehouseError } from '../../common/errors.js'
+import { expiredToken } from '../../tokens/index.js'
 import { completeChallenge } from '../enforce/challenge.js'
 import { reportRefusal } from '../enforce/refusal-events.js'
 import type { CompiledGuard } from '../guard.js'
@@ -124,7 +125,7 @@ export class Watch implements RequestWatch {
   }
 
   #giveUp(outage: GatehouseError): void {
-    this.#refuse(this.#hasExpired() ? new GatehouseError('GATEHOUSE_TOKEN_EXPIRED', 'The token has expired') : outage)
+    this.#refuse(this.#hasExpired() ? expiredToken() : outage)
   }
 
   #refuse(error: GatehouseError): void {

@@ -164,10 +164,13 @@ function isAdopted({ login, derived }: LoginMetadata): boolean {
   return login === undefined && derived?.length === 0
 }
 
+/** The values of `amr`, less those that the second factor's code gave. A passkey's `mfa` is its own. */
+export function withoutCode<Name>(amr: readonly Name[], method: string | undefined): Name[] {
+  return amr.filter((name) => name !== 'otp' && (name !== 'mfa' || method === 'passkey'))
+}
+
 function withoutFactor({ unsigned, metadata: { factor: _, ...metadata } }: NextClaims): NextClaims {
-  // A passkey's `mfa` is its own.
-  const ofCode: unknown[] = metadata.method === 'passkey' ? ['otp'] : ['otp', 'mfa']
-  const methods = [unsigned.amr ?? []].flat().filter((method) => !ofCode.includes(method))
+  const methods = withoutCode([unsigned.amr ?? []].flat(), metadata.method)
   return { unsigned: { ...unsigned, amr: methods.length > 0 ? methods : undefined }, metadata }
 }
 

@@ -49,11 +49,18 @@ export class Revocations {
     const stamp = this.#settings.lease.stamp()
     if (revocation.clearedAt === stamp) return this.askBlocklist(credential)
     const entries = this.#settings.lease.get(revocation.keys)
-    if (entries instanceof Promise) return entries.then((read) => this.#unlessEnded(credential, read))
+    if (stamp === null || entries instanceof Promise) {
+      return andThen(entries, (read) => this.#unlessEnded(credential, read))
+    }
     // Only the store refuses: a kept answer may be from between the two writes of `#cutOffOthers`.
     if (hasEnded(credential, entries)) return this.check(credential)
-    if (stamp !== null) revocation.clearedAt = stamp
+    revocation.clearedAt = stamp
     return this.askBlocklist(credential)
+  }
+
+  /** Whether no logout, reset or `revokeAll` has ended it. The app's blocklist is not asked. */
+  async isStanding(credential: Credential): Promise<boolean> {
+    return !hasEnded(credential, await this.#settings.store.get(credential.revocation.keys))
   }
 
   /** As `check`, for a link that `revokeAll` has spared. Its own revocation and the app's blocklist still count. */

@@ -45,6 +45,8 @@ export interface TokenOptions {
   idleTimeout?: Duration | undefined
   /** The slack for refreshing twice and for renewing early. Default 10 seconds. */
   refreshGrace?: Duration | undefined
+  /** With false, `refresh` gives the same refresh token again, and its theft goes unnoticed. Default true. */
+  rotate?: boolean | undefined
   /** Written when signing (the first), required when verifying. */
   issuer?: Names | undefined
   /** Written when signing; a token must name one of them. */
@@ -85,7 +87,7 @@ export const TOKEN_OPTIONS = [
   ...['secret', 'algorithm', 'keys', 'providers', 'allowWeakSecret', 'lifespan', 'refreshLifespan', 'refreshGrace'],
   ...['issuer', 'audience', 'clockTolerance', 'requireExpiry', 'scopeClaim', 'roleClaim', 'store', 'storeTimeout'],
   ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims'],
-  ...['idleTimeout', 'lease']
+  ...['idleTimeout', 'lease', 'rotate']
 ]
 
 /** The options, checked. Lifespans are in seconds. */
@@ -94,6 +96,7 @@ export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign'
   readonly refreshLifespan: number
   readonly idleMs: number | null
   readonly graceMs: number
+  readonly rotate: boolean
   readonly toleranceMs: number
   readonly timeoutMs: number
   readonly requireExpiry: boolean
@@ -117,6 +120,7 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     refreshLifespan: readLifespan(options.refreshLifespan, 'refreshLifespan', 30 * 86_400),
     idleMs: readIdleMs(options.idleTimeout, lifespan),
     graceMs: readDuration(options.refreshGrace, 'refreshGrace', 10) * 1000,
+    rotate: readBoolean(options.rotate, 'rotate', true),
     toleranceMs: readDuration(options.clockTolerance, 'clockTolerance', 0) * 1000,
     timeoutMs,
     requireExpiry: readBoolean(options.requireExpiry, 'requireExpiry', true),

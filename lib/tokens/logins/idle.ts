@@ -10,7 +10,12 @@ const SLIDE_STEP_MS = 60_000
 
 /** When a pair's login goes idle, in Unix milliseconds. */
 export function idleAt({ idleMs }: TokenSettings, since: number, record: LoginRecord | null): number {
-  return idleMs === null ? Infinity : Math.max(since, record?.usedAt[0] ?? 0, record?.slidAt ?? 0) + idleMs
+  return idleMs === null ? Infinity : Math.max(refreshedAt(since, record), record?.slidAt ?? 0) + idleMs
+}
+
+/** When a pair's login began or was last refreshed, in Unix milliseconds. */
+export function refreshedAt(since: number, record: LoginRecord | null): number {
+  return Math.max(since, record?.usedAt[0] ?? 0, record?.keptAt ?? 0)
 }
 
 /** Goes by the login's record, since a refresh token in its grace period is older than the last refresh. */

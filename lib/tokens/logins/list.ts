@@ -2,7 +2,7 @@ import { configError } from '../../common/errors.js'
 import { readIdentifier } from '../identifiers.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
-import { idleAt } from './idle.js'
+import { idleAt, refreshedAt } from './idle.js'
 import type { ListedLogin } from './list-entry.js'
 import { loginKey, parseRecord } from './record.js'
 
@@ -25,7 +25,7 @@ export async function listLogins({ settings, lists }: TokenService, given: unkno
   return live.map(({ listed: { id, since, until, device }, record }) => ({
     id,
     startedAt: new Date(since),
-    refreshedAt: new Date(Math.max(since, record?.usedAt[0] ?? since)),
+    refreshedAt: new Date(refreshedAt(since, record)),
     expiresAt: new Date(Math.min(until * 1000, record === null ? Infinity : idleAt(settings, since, record))),
     device
   }))

@@ -1,6 +1,7 @@
 import { randomUUID } from 'node:crypto'
 import { type Duration, readLifespan } from '../../common/duration.js'
 import { configError } from '../../common/errors.js'
+import { LATEST_DATE } from '../../common/numbers.js'
 import { readFields } from '../../common/options.js'
 import { createEntry } from '../../stores/entries.js'
 import { holdOn } from '../../stores/hold.js'
@@ -12,6 +13,7 @@ import { COMMON_OPTIONS, type GrantOptions, prepareClaims } from '../signing/uns
 import type { Payload } from '../token.js'
 import { readDevice } from './device.js'
 import { fitLifespan } from './idle.js'
+import { keepRefreshToken } from './keeping.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
 import { rotate } from './rotation.js'
@@ -102,7 +104,9 @@ export async function refreshPair(
   const { unsigned, metadata } = await service.reissuer.reviewed(verified)
   // Another library's refresh token starts a login here, which cannot outlast it.
   const expiry = Math.floor((verified.expiry ?? Number.POSITIVE_INFINITY) / 1000)
-  const until = metadata.until ?? Math.min(expiry, unixSeconds() + settings.refreshLifespan)
+  // Nor end sooner, while that token stays in use: a logout is remembered only until the end of its login.
+  const latestEnd = settings.rotate ? unixSeconds() + settings.refreshLifespan : LATEST_DATE / 1000
+  const until = metadata.until ?? Math.min(expiry, latestEnd)
   if (until <= unixSeconds()) throw loginExpired()
 
   const { subject, familyId: id } = verified
@@ -114,22 +118,34 @@ export async function refreshPair(
     if (metadata.login === undefined) await settings.store.swap(loginKey(id), null, value, ttl)
     await service.lists.add(owner.subject, { id, since: owner.since, until, device: null })
   }
-  const pair = await rotate(settings, { verified, presentedAt, first }, (generation) => {
-    const next = signPair(service, unsigned, { ...metadata, login: id, until }, generation)
+  const signNext = (refresh: number | string): TokenPair => {
+    const next = signPair(service, unsigned, { ...metadata, login: id, until }, refresh)
     check?.(next)
     return next
-  })
+  }
+  let pair = settings.rotate ? null : signNext(verified.raw)
+  if (pair === null || !(await keepRefreshToken(settings, verified, presentedAt, first))) {
+    pair = await rotate(settings, { verified, presentedAt, first }, signNext)
+  }
   if (pair === null) return revocations.endForReuse(verified)
   service.events.emit('login.refreshed', subject, { loginId: id })
   return pair
 }
 
-function signPair(service: TokenService, unsigned: Payload, metadata: PairMetadata, generation: number): TokenPair {
+/** `refresh` is the generation of a new refresh token, or the text of the one that stays. */
+function signPair(
+  service: TokenService,
+  unsigned: Payload,
+  metadata: PairMetadata,
+  refresh: number | string
+): TokenPair {
   const { settings, signer, reissuer } = service
   const { since, login, until, derived, narrowed, method } = metadata
   const full = reissuer.isFullLogin({ unsigned, metadata }) || undefined
   const iat = unixSeconds()
   const exp = Math.min(iat + fitLifespan(settings, metadata.lifespan ?? settings.lifespan()), until)
+  // As with another library's token, so that a blocklist which holds this `jti` can match the access tokens' `loginId`.
+  const id = !settings.rotate && refresh === 0 ? { jti: login } : {}
   return {
     access_token: signer.sign(unsigned, {
       type: 'access',
@@ -137,7 +153,10 @@ function signPair(service: TokenService, unsigned: Payload, metadata: PairMetada
       exp,
       gh: { since, login, until, derived, full, narrowed, method }
     }),
-    refresh_token: signer.sign(unsigned, { type: 'refresh', iat, exp: until, gh: { ...metadata, generation } }),
+    refresh_token:
+      typeof refresh === 'string'
+        ? refresh
+        : signer.sign(unsigned, { type: 'refresh', iat, exp: until, ...id, gh: { ...metadata, generation: refresh } }),
     token_type: 'Bearer',
     expires_in: exp - iat
   }

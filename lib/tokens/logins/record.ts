@@ -11,6 +11,8 @@ export interface LoginRecord {
   readonly usedAt: readonly number[]
   /** With `idleTimeout`: about when its access token last slid. */
   readonly slidAt?: number
+  /** With `rotate: false`: when its refresh token was last used. */
+  readonly keptAt?: number
   /** When the record may go; null for never. */
   readonly keepUntil: number | null
   /** A refresh has begun this generation, but nobody is known to have got its tokens. */

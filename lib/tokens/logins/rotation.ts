@@ -59,7 +59,7 @@ export async function rotate<Pair>(
 /** For a new refresh token that could not be handed out: the one that was traded for it works again. */
 export async function undoRotation({ settings, signatures }: TokenService, undelivered: unknown): Promise<void> {
   const verified = await signatures.open(undelivered)
-  if (!verified.metadata?.generation) return
+  if (!settings.rotate || !verified.metadata?.generation) return
   await updateEntry(settings.store, loginKey(verified.familyId), (stored) => {
     const refresh = readRefreshState(verified, stored, settings.graceMs, Date.now())
     return refresh.state === 'unused' && refresh.record !== null ? toEntry({ ...refresh.record, pending: true }) : null

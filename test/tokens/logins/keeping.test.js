@@ -1,0 +1,186 @@
+import { memoryStore } from 'fastify-gatehouse'
+import t from 'tap'
+import { hookedStore, outcome, PASSWORD, quickApp } from '../../support/accounts.js'
+import {
+  assertAllowed,
+  assertRefused,
+  buildApp,
+  claimsOf,
+  failure,
+  foreignToken,
+  guardedApp,
+  jarOf,
+  now,
+  stopClock
+} from '../../support/app.js'
+import { each } from '../../support/each.js'
+
+const DAY = 86_400
+const keepingApp = (t, options) => guardedApp(t, { rotate: false, ...options })
+const oldRefreshToken = (claims) =>
+  foreignToken({ sub: 7, type: 'refresh', jti: 'old', iat: now(), exp: now() + DAY, ...claims })
+const REFRESH_TOKENS = {
+  ours: async ({ guard }) => (await guard.issue({ sub: 7 })).refresh_token,
+  "another library's": () => oldRefreshToken()
+}
+
+/** Two processes on one store, of which only one rotates. */
+async function bothApps(t) {
+  const store = memoryStore()
+  return { rotating: (await buildApp(t, { store })).guard, keeping: (await keepingApp(t, { store })).guard }
+}
+
+t.test('rotate must be true or false', (t) => t.rejects(buildApp(t, { rotate: 'no' }), failure('CONFIG', /rotate/)))
+
+for (const [whose, make] of Object.entries(REFRESH_TOKENS)) {
+  t.test(`rotate: false, with a refresh token of ${whose}`, async (t) => {
+    const pass = stopClock(t)
+
+    t.test('it is given back each time, long after the grace, and by many at once', async (t) => {
+      const app = await keepingApp(t)
+      const refreshToken = await make(app)
+      for (const count of [1, 1, 150]) {
+        pass(1000)
+        const pairs = await Promise.all(Array.from({ length: count }, () => app.guard.refresh(refreshToken)))
+        t.same([...new Set(pairs.map((pair) => pair.refresh_token))], [refreshToken])
+        await assertAllowed(t, app, pairs.at(-1).access_token)
+      }
+      await assertRefused(t, app, refreshToken, 'TOKEN_MISUSED')
+    })
+
+    t.test('each way to end the login ends all its tokens', async (t) => {
+      const ways = [
+        (guard, pair) => guard.revoke(pair.refresh_token),
+        (guard, pair) => guard.revoke(pair.access_token),
+        (guard) => guard.revokeAll(7),
+        async (guard) => guard.endLogin(7, (await guard.logins(7))[0].id)
+      ]
+      for (const end of each(t, ways)) {
+        const app = await keepingApp(t, { listLogins: true })
+        const refreshToken = await make(app)
+        const pairs = [await app.guard.refresh(refreshToken), await app.guard.refresh(refreshToken)]
+        await end(app.guard, pairs[0])
+        for (const pair of pairs) await assertRefused(t, app, pair.access_token, 'TOKEN_REVOKED')
+        await t.rejects(app.guard.refresh(refreshToken), failure('TOKEN_REVOKED'))
+      }
+    })
+
+    t.test('a blocklist that holds its jti can refuse its access tokens', async (t) => {
+      const blocked = new Set()
+      const app = await keepingApp(t, { isRevoked: ({ loginId }) => blocked.has(loginId) })
+      const pair = await app.guard.refresh(await make(app))
+      await assertAllowed(t, app, pair.access_token)
+      blocked.add(claimsOf(pair.refresh_token).jti)
+      await assertRefused(t, app, pair.access_token, 'TOKEN_REVOKED')
+    })
+
+    t.test('a refresh counts against idleTimeout, and shows in the list', async (t) => {
+      const app = await keepingApp(t, { idleTimeout: '30m', listLogins: true })
+      const refreshToken = await make(app)
+      for (let turn = 0; turn < 3; turn++) {
+        pass(1700)
+        await app.guard.refresh(refreshToken)
+        const times = (await app.guard.logins(7)).map((login) => [+login.refreshedAt, +login.expiresAt])
+        t.same(times, [[Date.now(), Date.now() + 1_800_000]])
+      }
+      pass(1800)
+      await t.rejects(app.guard.refresh(refreshToken), failure('REFRESH_EXPIRED'))
+    })
+
+    t.test('it is used up once rotation is switched on', async (t) => {
+      const { rotating, keeping } = await bothApps(t)
+      const refreshToken = await make({ guard: keeping })
+      await keeping.refresh(refreshToken)
+      pass(60)
+      t.not((await rotating.refresh(refreshToken)).refresh_token, refreshToken)
+      pass(60)
+      await t.rejects(rotating.refresh(refreshToken), failure('REFRESH_REUSED'))
+    })
+
+    t.test('one that was used up stays so, however lately its successor was used', async (t) => {
+      const { rotating, keeping } = await bothApps(t)
+      const used = await make({ guard: rotating })
+      const { refresh_token: latest } = await rotating.refresh(used)
+      pass(60)
+      const pair = await keeping.refresh(latest)
+      t.equal(pair.refresh_token, latest)
+      t.throws(() => keeping.setCookies({}, { ...pair, access_token: 'no token' }), failure('CONFIG'))
+      await new Promise(setImmediate)
+      await t.rejects(keeping.refresh(used), failure('REFRESH_REUSED'))
+    })
+
+    t.test('one in its grace period is traded for one that lasts', async (t) => {
+      const { rotating, keeping } = await bothApps(t)
+      const used = await make({ guard: rotating })
+      await rotating.refresh(used)
+      const { refresh_token: next } = await keeping.refresh(used)
+      pass(60)
+      t.equal((await keeping.refresh(next)).refresh_token, next)
+    })
+  })
+}
+
+t.test('a token whose successor was in doubt is used up once that successor is kept', async (t) => {
+  const pass = stopClock(t)
+  const { rotating, keeping } = await bothApps(t)
+  const { refresh_token: used } = await rotating.issue({ sub: 7 })
+  const pair = await rotating.refresh(used)
+  t.throws(() => rotating.setCookies({}, { ...pair, access_token: 'no token' }))
+  await new Promise(setImmediate)
+  pass(60)
+  await keeping.refresh(pair.refresh_token)
+  await t.rejects(keeping.refresh(used), failure('REFRESH_REUSED'))
+})
+
+t.test("a logout by access token is remembered for as long as another library's refresh token lasts", async (t) => {
+  const pass = stopClock(t)
+  for (const life of each(t, [90 * DAY, undefined])) {
+    const { guard } = await keepingApp(t, { refreshLifespan: '1d', requireExpiry: false, listLogins: true })
+    const refreshToken = await oldRefreshToken({ exp: life && now() + life })
+    const pair = await guard.refresh(refreshToken)
+    pass(2 * DAY)
+    t.equal((await guard.logins(7)).length, 1)
+    await guard.revoke(pair.access_token)
+    pass(80 * DAY)
+    await t.rejects(guard.refresh(refreshToken), failure('TOKEN_REVOKED'))
+  }
+})
+
+t.test('a login still ends after refreshLifespan', async (t) => {
+  const pass = stopClock(t)
+  const { guard } = await keepingApp(t, { refreshLifespan: '1h' })
+  const { refresh_token: refreshToken } = await guard.issue({ sub: 7 })
+  pass(3590)
+  t.equal((await guard.refresh(refreshToken)).expires_in, 10)
+  pass(10)
+  await t.rejects(guard.refresh(refreshToken), failure('REFRESH_EXPIRED'))
+})
+
+t.test('a store that cannot be written to gives 503, and the token works afterwards', async (t) => {
+  const store = hookedStore()
+  const { guard } = await keepingApp(t, { store })
+  const { refresh_token: refreshToken } = await guard.issue({ sub: 7 })
+  store.before = (method) => method === 'swap' && Promise.reject(new Error('down'))
+  await t.rejects(guard.refresh(refreshToken), failure('UNAVAILABLE'))
+  store.before = undefined
+  t.equal((await guard.refresh(refreshToken)).refresh_token, refreshToken)
+})
+
+t.test('in cookies, each refresh follows the account and is checked for its origin', async (t) => {
+  const pass = stopClock(t)
+  const { post, logIn, rows } = await quickApp(t, {
+    core: { rotate: false, from: ['cookie'] },
+    routes: { prefix: '/auth', cookies: true }
+  })
+  const cookies = jarOf(await logIn('ada', PASSWORD))
+  for (const roles of [[], ['editor']]) {
+    pass(60)
+    rows[0].roles = roles
+    const next = jarOf(await post('refresh', {}, { cookies }))
+    t.same([claimsOf(next.access_token).roles, next.refresh_token], [roles, cookies.refresh_token])
+  }
+  const headers = { 'sec-fetch-site': 'cross-site' }
+  t.equal(outcome(await post('refresh', {}, { cookies, headers })), '403 CROSS_ORIGIN')
+  rows[0].active = false
+  t.equal(outcome(await post('refresh', {}, { cookies })), '403 USER_INVALID')
+})

@@ -10,6 +10,7 @@ import { requireRecentLogin } from './credentials/recent-login.js'
 import { type ImpersonateOptions, impersonate } from './impersonation/impersonate.js'
 import { assertOwnUse } from './impersonation/refusals.js'
 import { confirmRegistration } from './links/confirmation.js'
+import { correctEmail } from './links/correction.js'
 import { confirmEmailChange, startEmailChange } from './links/email-change.js'
 import { checkResetToken, redeemToken, resetPassword } from './links/links.js'
 import {
@@ -23,8 +24,9 @@ import type { MailOverrides } from './mail/settings.js'
 import { type ApiContext, type LoginOptions, login, type TokenForOptions, tokenFor } from './recall/login.js'
 import { type Registration, register } from './registration.js'
 import { confirmTotp, removeTotp, startTotp, type TotpEnrolment } from './totp/enrolment.js'
+import { replaceRecoveryCodes } from './totp/recovery-codes.js'
 
-/** The options of `startTotp`, `removeTotp` and `startEmailChange`. */
+/** The options of `startTotp`, `removeTotp`, `replaceRecoveryCodes` and `startEmailChange`. */
 export interface TotpChangeOptions extends CodeOptions {
   /** `request.token`: the login that asks. */
   token?: Token | null | undefined
@@ -77,6 +79,8 @@ export interface Accounts {
   register(registration: Registration, extra?: object): Promise<User>
   /** Mails the link that confirms the user's address. */
   sendRegistrationEmail(user: User, overrides?: MailOverrides): Promise<SentMail>
+  /** Gives an unconfirmed account another address, if the password is right, and mails it. It resolves alike if that is taken. */
+  correctEmail(username: string, password: string, email: string): Promise<void>
   /** Uses the mailed token up, and confirms its user. With `password`, only if that is the user's. */
   confirmRegistration(token: string, options?: { password: string }): Promise<User>
   /** Mails a reset link. It resolves alike whether or not the address has an account. */
@@ -121,6 +125,8 @@ export interface Accounts {
   confirmTotp(user: User, code: string | number): Promise<{ user: User; recoveryCodes: string[] }>
   /** Removes the second factor, if `password` and the code are right. It ends the user's logins, but for that of `token`. */
   removeTotp(user: User, password: CurrentPassword, options?: TotpChangeOptions): Promise<User>
+  /** Gives new recovery codes in place of all the old ones, if `password` and the code are right. Logins go on. */
+  replaceRecoveryCodes(user: User, password: CurrentPassword, options?: TotpChangeOptions): Promise<string[]>
 }
 
 export function createApi(context: ApiContext, clientIp?: string): Accounts {
@@ -161,6 +167,7 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     impersonate: (request, user, options) => impersonate(context, request, user, options),
     register: (registration, extra) => register(context, registration, extra),
     sendRegistrationEmail: (user, overrides) => sendRegistrationEmail(context, user, overrides),
+    correctEmail: (username, password, email) => correctEmail(context, { username, password, email }, clientIp),
     async confirmRegistration(token, options) {
       const fields = readFields(options, 'The options of confirmRegistration()', ['password'])
       // A password that a client left out is a wrong one.
@@ -202,6 +209,10 @@ export function createApi(context: ApiContext, clientIp?: string): Accounts {
     removeTotp: lasting(async (user, password, options) => {
       const { code, token } = readFields(options, 'The options of removeTotp()', ['code', 'token'])
       return removeTotp(context, user, { password, code, token })
+    }),
+    replaceRecoveryCodes: lasting(async (user, password, options) => {
+      const { code, token } = readFields(options, 'The options of replaceRecoveryCodes()', ['code', 'token'])
+      return replaceRecoveryCodes(context, user, { password, code, token })
     })
   }
 }

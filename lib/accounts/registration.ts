@@ -73,11 +73,16 @@ async function createUser(context: Context, given: Registration | undefined, ext
   return { status: 'created', user: isWhole ? created : ((await users.byId(subject)) ?? { ...row, id: created.id }) }
 }
 
-function readLoginName({ loginWith }: Context, typed: unknown, email: string): string {
+function readLoginName(context: Context, typed: unknown, email: string): string {
   const name = readNewName(typed)
-  const isAnothersAddress = loginWith === 'either' && name.normalize('NFKC').includes('@') && toAddress(name) !== email
-  if (isAnothersAddress) throw new SchemaError('must not hold an @, unless it is your own address')
+  if (isAnothersAddress(context, name, email))
+    throw new SchemaError('must not hold an @, unless it is your own address')
   return name
+}
+
+/** Whether a login could take this name for an address other than the user's own. */
+export function isAnothersAddress({ loginWith }: Context, name: string, email: string): boolean {
+  return loginWith === 'either' && name.normalize('NFKC').includes('@') && toAddress(name) !== email
 }
 
 async function meetKnownAddress(context: Context, known: User, password: string): Promise<Outcome> {

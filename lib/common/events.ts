@@ -24,6 +24,7 @@ interface DetailsByType {
   'totp.added': NoDetails
   'totp.removed': NoDetails
   'recovery_code.used': NoDetails
+  'recovery_codes.replaced': NoDetails
   'identity.linked': { provider: string; issuer: string }
   'passkey.added': { passkeyId: string }
   'passkey.removed': { passkeyId: string }

@@ -29,6 +29,8 @@ interface Match {
   readonly user: User
   readonly passwordHash: string
   readonly currentAt: number
+  /** Loads the row anew, as it was found. */
+  readonly findAgain: () => Promise<User | null>
 }
 
 const NOT_UPGRADED = 'Could not upgrade a password hash. The next login tries again'
@@ -37,17 +39,40 @@ const NOT_UPGRADED = 'Could not upgrade a password hash. The next login tries ag
 export async function authenticate(
   context: Context,
   name: unknown,
-  password: unknown,
+  password: string,
   { ip, code }: AuthenticateOptions
 ): Promise<Proven> {
+  const found = await matchPassword(context, name, password, ip)
+  // Only now, so that a stranger learns nothing of the account's state.
+  assertUsable(context, found)
+  // Before a code is used up, since the client may not wait for the hash.
+  const upgraded = await computeUpgrade(context, found, password)
+  const match = await reloadIfRevoked(context, found)
+  if (match.user !== found.user) assertUsable(context, match)
+  assertClientWaits(context.request)
+  const factor = await checkSecondFactor(context, match.user, code)
+  const { user, passwordHash } = upgraded === null ? match : await storeUpgrade(context, match, password, upgraded)
+  assertClientWaits(context.request)
+  const proof = passwordProof(passwordHash, factor, match.findAgain)
+  return { user, proof, currentAt: match.currentAt }
+}
+
+/** Checks a name and password within the throttle and the hash queue. It does not look at the account's state. */
+export async function matchPassword(
+  context: Context,
+  name: unknown,
+  password: unknown,
+  ip: string | undefined
+): Promise<Match> {
   // An object here could become a query operator in the app's database.
   if (typeof name !== 'string' || typeof password !== 'string' || isOverlong(name))
     throw refusal(context, null, 'login')
   let subject: string | null = null
+  const findAgain = (): Promise<User | null> => findUser(context, name)
   const attempt = async (): Promise<Match | null> => {
     assertClientWaits(context.request)
     const currentAt = takeIssueTime()
-    const user = await findUser(context, name)
+    const user = await findAgain()
     subject = user === null ? null : subjectOf(user)
     const passwordHash = user === null ? null : passwordHashOf(user)
     if (user?.passwordHash && !isReadableHash(passwordHash)) {
@@ -57,31 +82,20 @@ export async function authenticate(
     const isRight = await opensHash(password, passwordHash, context.request)
     if (!(isRight && user && passwordHash)) return null
     // Only now, so that no guess takes longer for it. A password that she may not use is a wrong one.
-    return (await mayUsePassword(context, user)) ? { user, passwordHash, currentAt } : null
+    return (await mayUsePassword(context, user)) ? { user, passwordHash, currentAt, findAgain } : null
   }
   const found = await admit(context, async () =>
     context.throttle.login(await throttledName(context, name), ip, attempt)
   )
   if (found === null) throw refusal(context, subject, 'login')
-  // Only now, so that a stranger learns nothing of the account's state.
-  assertUsable(context, found)
-  // Before a code is used up, since the client may not wait for the hash.
-  const upgraded = await computeUpgrade(context, found, password)
-  const match = await reloadIfRevoked(context, found, name)
-  if (match.user !== found.user) assertUsable(context, match)
-  assertClientWaits(context.request)
-  const factor = await checkSecondFactor(context, match.user, code)
-  const { user, passwordHash } = upgraded === null ? match : await storeUpgrade(context, match, password, upgraded)
-  assertClientWaits(context.request)
-  const proof = passwordProof(passwordHash, factor, () => findUser(context, name))
-  return { user, proof, currentAt: match.currentAt }
+  return found
 }
 
 /** During the wait for the hash, the app may have taken a role away and called `revokeAll`. */
-async function reloadIfRevoked(context: Context, match: Match, name: string): Promise<Match> {
+async function reloadIfRevoked(context: Context, match: Match): Promise<Match> {
   const currentAt = takeIssueTime()
   const cutoff = await context.tokens.revocations.cutoffOf(LOCAL_NAMESPACE, subjectOf(match.user))
-  const user = isCutOff(match.currentAt, cutoff) ? await findUser(context, name) : match.user
+  const user = isCutOff(match.currentAt, cutoff) ? await match.findAgain() : match.user
   // With another hash there, the proof fails at the login.
   return user !== null && passwordHashOf(user) === match.passwordHash ? { ...match, user, currentAt } : match
 }
@@ -110,7 +124,11 @@ async function findByName({ users }: Context, typed: string): Promise<User | nul
 
 function assertUsable(context: Context, { user, passwordHash }: Match): void {
   admitProven(context, user)
-  if (context.legacyHashes === 'refuse' && isLegacyHash(passwordHash)) {
+  assertHashAccepted(context, passwordHash)
+}
+
+export function assertHashAccepted({ legacyHashes }: Context, passwordHash: string): void {
+  if (legacyHashes === 'refuse' && isLegacyHash(passwordHash)) {
     throw new GatehouseError('GATEHOUSE_LEGACY_HASH', "The password's hash is outdated, and legacyHashes is 'refuse'")
   }
 }

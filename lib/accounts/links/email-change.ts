@@ -91,17 +91,23 @@ async function storeAddress(
   if ((await users.byEmail(email)) !== null) throw addressTaken()
   const former = addressOf(stored)
   // Last, since a store that has gone down could not make the link work again.
-  return { former, changed: await useOnce(tokens, link, () => writeAddress(context, stored, email)) }
+  const changed = await useOnce(tokens, link, async () => {
+    const holder = await writeAddress(context, stored, email)
+    if (subjectOf(holder) !== subject) throw addressTaken()
+    return holder
+  })
+  return { former, changed }
 }
 
-async function writeAddress(context: Context, stored: User, email: string): Promise<User> {
+/** Gives the user who has the address afterwards, which is another if she was first. */
+export async function writeAddress(context: Context, stored: User, email: string): Promise<User> {
   try {
     await context.users.update(stored, { email })
   } catch (error) {
     // A sign-up takes no lock, so the database's unique index may have had the last word.
     const owner = await context.users.byEmail(email).catch(() => null)
     if (owner === null) throw error
-    if (subjectOf(owner) !== subjectOf(stored)) throw addressTaken()
+    if (subjectOf(owner) !== subjectOf(stored)) return owner
     // The write has landed, and only its answer was lost.
   }
   const changed = await context.users.reload(stored, { email })

@@ -91,6 +91,7 @@ export const METHOD_ADDED = {
 
 function describeAddition(method: AdditionData['method']): string {
   if (method === 'totp') return 'has a new second factor, and asks for the codes of that authenticator app'
+  if (method === 'recovery_codes') return 'has new recovery codes, and the old ones no longer work'
   const way = method.startsWith('openid:') ? `an account at ${method.slice('openid:'.length)}` : `a new ${method}`
   return `can now be opened with ${toOneLine(way)}`
 }

@@ -26,7 +26,7 @@ export interface NoticeData extends PlainData {
 
 /** For the mail about a new passkey or identity, or a password or second factor that was added without a password. */
 export interface AdditionData extends PlainData {
-  method: LoginMethod | 'totp'
+  method: LoginMethod | 'totp' | 'recovery_codes'
   /** Whether she can undo it with a password reset. */
   canReset: boolean
 }

@@ -28,7 +28,7 @@ export function addRoutes(scope: FastifyInstance, context: RouteContext): void {
   addUserRoutes(serve, context)
   if (context.mail !== null) addRecoveryRoutes(serve)
   if (context.mail?.changeEmail.url !== undefined) addEmailChangeRoutes(serve)
-  if (context.totp !== null) addTotpRoutes(serve)
+  if (context.totp !== null) addTotpRoutes(serve, context)
   if (context.routes.stepUp) addStepUpRoute(serve)
   if (context.routes.logins) addLoginListRoutes(serve, context)
 }

@@ -25,9 +25,15 @@ const bodies = {
     access_token: s.string(),
     token: s.string({ description: 'Either kind of token. A body that is only a token is read as this field' })
   }),
-  forgotPassword: s.object({ email: s.string({ ...address, callback: readAddress }) })
+  address: s.object({ email: s.string({ ...address, callback: readAddress }) }),
+  correction: s.object({
+    username: s.string({ ...required, maxLength: LONGEST_NAME, description: 'The name or address that would log in' }),
+    password,
+    email: newEmail
+  })
 }
 
+const recoveryCodes = s.array(s.string(required), required)
 const pair = {
   access_token: s.string(required),
   refresh_token: s.string(required),
@@ -44,9 +50,13 @@ export const answers = {
   ),
   recoveryCodes: s.partial(
     s.object(
-      { recovery_codes: s.array(s.string(required), required), ...pair },
+      { recovery_codes: recoveryCodes, ...pair },
       { description: 'The recovery codes, which are shown only once, and the tokens of a new login' }
     )
+  ),
+  newCodes: s.object(
+    { recovery_codes: recoveryCodes },
+    { description: 'The recovery codes, which are shown only once' }
   ),
   logins: s.array(
     s.object({
@@ -137,19 +147,22 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
       ...forAnyone('Confirm an address', confirmation, DONE),
       ...(routes.confirmWithPassword && { passwordField: 'password' })
     },
+    'POST /resend-confirmation': forAnyone('Ask for a new confirmation link', bodies.address, ACCEPTED),
+    'POST /correct-email': forAnyone('Correct the address of a sign-up', bodies.correction, ACCEPTED),
     'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
     'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
     'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
     'POST /step-up': proving('Prove myself again', asking.stepUp, ok(answers.tokens), 'password'),
     'POST /change-password': proving('Change the password', asking.changePassword, ok(answers.tokens)),
     'GET /me': guarded('Who am I', undefined, ok(answers.me)),
-    'POST /forgot-password': forAnyone('Ask for a reset link', bodies.forgotPassword, ACCEPTED),
+    'POST /forgot-password': forAnyone('Ask for a reset link', bodies.address, ACCEPTED),
     'POST /reset-password': forAnyone('Choose a new password', bodies.tokenAndPassword, DONE),
     'POST /change-email': proving('Ask to change my address', asking.changeEmail, ACCEPTED),
     'POST /confirm-email': forAnyone('Confirm a new address', bodies.token, DONE),
     'POST /totp': proving('Begin to add a second factor', asking.passwordAndCode, ok(answers.enrolment)),
     'POST /totp/confirm': guarded('Switch the second factor on', s.object({ code }), ok(answers.recoveryCodes)),
     'POST /totp/remove': proving('Remove the second factor', asking.passwordAndCode, DONE),
+    'POST /totp/recovery-codes': proving('Replace my recovery codes', asking.passwordAndCode, ok(answers.newCodes)),
     'GET /logins': guarded('List my logins', undefined, ok(answers.logins)),
     'DELETE /logins/:id': guarded('End one of my logins', undefined, DONE)
   }

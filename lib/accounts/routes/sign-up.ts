@@ -1,4 +1,6 @@
-import { confirmRegistration } from '../links/confirmation.js'
+import { setImmediate as nextTurn } from 'node:timers/promises'
+import { confirmRegistration, resendConfirmation } from '../links/confirmation.js'
+import { correctEmail } from '../links/correction.js'
 import { signUp } from '../registration.js'
 import type { RouteContext } from './replies.js'
 import type { Serve } from './serve.js'
@@ -15,4 +17,19 @@ export function addSignUpRoutes(serve: Serve, { routes, mail }: RouteContext): v
     const { token, password }: { token: string; password?: string } = body
     return confirmRegistration(context, token, routes.confirmWithPassword ? { password } : undefined)
   })
+  if (routes.resendConfirmation) {
+    serve('POST /resend-confirmation', async ({ context, request, body }) => {
+      context.backgroundMail.assertRoom()
+      // After the answer, so that neither its time nor a failure shows whether the address is known.
+      const send = (): Promise<void> => nextTurn().then(() => resendConfirmation(context, body.email))
+      context.backgroundMail.add(context.events, send, request.log, 'a confirmation mail')
+      return { message: 'If the address is waiting to be confirmed, a link is on its way' }
+    })
+  }
+  if (routes.correctEmail) {
+    serve('POST /correct-email', async ({ context, request, body }) => {
+      await correctEmail(context, body, request.ip)
+      return { message: 'Check your mail to continue' }
+    })
+  }
 }

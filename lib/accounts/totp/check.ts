@@ -27,7 +27,7 @@ export async function checkSecondFactor(context: Context, user: User, given: unk
   if (!(await context.throttle.codeCheck('code', subject, isRight))) throw refusal(context, subject, 'code')
   const code =
     step === null
-      ? recoveryCode(context, settings, user, factor.id, digested)
+      ? recoveryCode(context, settings, user, factor, digested)
       : timedCode(context, subject, factor.id, step)
   // Six digits are spent now, since only that detects a replay. A recovery code is spent last: it cannot be replaced.
   if (step !== null) await code.spend()

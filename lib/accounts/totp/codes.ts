@@ -39,6 +39,11 @@ export function newRecoveryCodes(): string[] {
   return Array.from({ length: RECOVERY_CODES }, () => Array.from({ length: RECOVERY_GROUPS }, group).join('-'))
 }
 
+/** Whether the factor has got a new set of recovery codes in between, and has not merely had some used. */
+export function hasNewCodes(before: Factor, { recovery }: Factor): boolean {
+  return recovery.length > 0 && !recovery.some((digested) => before.recovery.includes(digested))
+}
+
 export function recoveryDigest(code: string): string {
   return digest(tidyCode(code)).slice(0, 22)
 }

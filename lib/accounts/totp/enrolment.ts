@@ -95,7 +95,7 @@ function hasRunOutOfCodes(settings: TotpSettings, user: User, caller: Credential
   return hasShownCode(caller?.claims) && factorOf(settings, user)?.recovery.length === 0
 }
 
-function settingsOf({ totp }: Context, feature: string): TotpSettings {
+export function settingsOf({ totp }: Context, feature: string): TotpSettings {
   if (totp === null) throw configError(`${feature} needs the totp option`)
   return totp
 }

@@ -5,7 +5,7 @@ import { type Hold, holdOn } from '../../stores/hold.js'
 import type { Context } from '../context.js'
 import { refusal } from '../credentials/refusals.js'
 import { subjectOf } from '../users/rows.js'
-import { CODE_LIFE_MS } from './codes.js'
+import { CODE_LIFE_MS, hasNewCodes } from './codes.js'
 import type { Factor } from './encryption.js'
 import { OneTimeCode } from './one-time-code.js'
 import type { TotpSettings } from './settings.js'
@@ -29,16 +29,17 @@ export function recoveryCode(
   context: Context,
   settings: TotpSettings,
   user: User,
-  factorId: string,
+  checked: Factor,
   digested: string
 ): OneTimeCode {
-  const subject = subjectOf(user)
+  const [subject, factorId] = [subjectOf(user), checked.id]
   const mark = markOf(context, 'recovery', digest(`${factorId} ${digested}`), RECOVERY_MARK_MS)
   const others = ({ recovery }: Factor): string[] => recovery.filter((other) => other !== digested)
   // The mark is set under the lock, as the store's last call before the write: an outage cannot strand it.
   const strikeOut = async (factor: Factor): Promise<Factor | null> =>
     factor.recovery.includes(digested) && (await mark.take()) ? { ...factor, recovery: others(factor) } : null
-  const restore = (factor: Factor): Factor => ({ ...factor, recovery: [...others(factor), digested] })
+  const restore = (factor: Factor): Factor | null =>
+    hasNewCodes(checked, factor) ? null : { ...factor, recovery: [...others(factor), digested] }
   return new OneTimeCode({
     async take(): Promise<void> {
       const isFirst = await rewriteFactor(context, settings, user, factorId, strikeOut).catch((error) =>

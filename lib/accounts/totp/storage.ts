@@ -29,13 +29,13 @@ export function rewriteFactor(
   settings: TotpSettings,
   user: User,
   id: string,
-  change: (factor: Factor) => MaybePromise<Factor | null>
+  change: (factor: Factor, stored: User) => MaybePromise<Factor | null>
 ): Promise<boolean> {
   const subject = subjectOf(user)
   return withUserLock(context.store, subject, async () => {
     const stored = await context.users.bySubject(subject)
     const current = factorOf(settings, stored)
-    const next = current?.id === id ? await change(current) : null
+    const next = current?.id === id ? await change(current, stored) : null
     if (next !== null) await writeFactor(context, stored, encryptFactor(settings, stored, next))
     return next !== null
   })

@@ -19,7 +19,7 @@ export interface NewUser {
 export interface UserChanges {
   passwordHash?: string
   confirmed?: boolean
-  /** Only with `mail.changeEmailUrl`. */
+  /** Only with `mail.changeEmailUrl`, or from a correction of a sign-up's address. */
   email?: string
   /** Only with `totp`. Null clears the field. */
   totp?: string | null

@@ -18,7 +18,7 @@ export async function reportAddition(context: Context, user: User, method: Addit
   const to = addressOf(user)
   if (mail !== null && to !== null) {
     const tell = async (): Promise<void> => {
-      const resetHelps = method !== 'totp' && mail.reset.url !== undefined
+      const resetHelps = method !== 'totp' && method !== 'recovery_codes' && mail.reset.url !== undefined
       const canReset = resetHelps && (await isAllowed(context, user, 'password').catch(() => false))
       await sendNotice(context, mail.methodAdded, to, { user, method, canReset })
     }

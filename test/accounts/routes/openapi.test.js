@@ -12,7 +12,7 @@ const everything = () => ({
   mail: { ...MAIL, changeEmailUrl: MAIL.confirmUrl, transport: { sendMail() {} } },
   totp: TOTP,
   loginWith: 'either',
-  routes: { logins: true, confirmWithPassword: true }
+  routes: { logins: true, confirmWithPassword: true, resendConfirmation: true, correctEmail: true, recoveryCodes: true }
 })
 
 t.test('all the routes make a valid OpenAPI document', async (t) => {
@@ -25,6 +25,8 @@ t.test('all the routes make a valid OpenAPI document', async (t) => {
   const { properties } = document.paths['/login'].post.requestBody.content['application/json'].schema
   t.same(Object.keys(properties), ['username', 'email', 'password', 'code'])
   t.equal(document.paths['/logins/{id}'].delete.security.length, 1)
+  t.equal(document.paths['/totp/recovery-codes'].post.security.length, 1)
+  for (const path of ['/resend-confirmation', '/correct-email']) t.ok(document.paths[path].post.responses[202])
 })
 
 t.test('they work under defaultGuard, in an app whose own schemas are Zod', async (t) => {

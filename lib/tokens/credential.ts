@@ -5,7 +5,7 @@ import { digest } from '../stores/entries.js'
 import { takeIssueTime } from './clock.js'
 import { invalidToken, malformedToken, missingClaim } from './errors.js'
 import type { GrantLayout } from './grants.js'
-import { findSubjectClaim, isRounded } from './identifiers.js'
+import { findSubjectClaim, isAbsent, isRounded } from './identifiers.js'
 import { type LoginMetadata, readLoginMetadata } from './logins/metadata.js'
 import { RevocationEntries } from './logins/revocation-entries.js'
 import { toMilliseconds } from './numeric-date.js'
@@ -77,8 +77,10 @@ export abstract class Credential extends TokenData {
     this.isOwnUser = namespace === LOCAL_NAMESPACE
     this.isOwnJwt = isOwnSigner
     this.notBefore = readTime(claims.nbf, 'nbf')
-    this.expiry = readTime(claims.exp, 'exp')
     this.metadata = isOwnSigner ? readLoginMetadata(claims) : null
+    const [expiry, until] = [readTime(claims.exp, 'exp'), this.metadata?.until]
+    // An app that shares the key may copy `gh` into a token that outlasts the login, and so the memory of its logout.
+    this.expiry = expiry === null || until === undefined ? expiry : Math.min(expiry, until * 1000)
     this.loginId = this.metadata?.login ?? null
     // Never the token's text: one signature can be spelled in several ways.
     this.familyId = this.loginId ?? this.id ?? digest(JSON.stringify(claims, sortKeys))
@@ -100,19 +102,16 @@ export abstract class Credential extends TokenData {
 
   /** The name that `revokeAll` knows it by when it has no readable subject. It must not pass for nobody's. */
   private readOddSubject(): string | null {
-    const pointer = this.layout.subject ?? findSubjectClaim(this.claims)
+    const required = this.layout.findSubject?.(this.claims) ?? null
+    const pointer = required ?? findSubjectClaim(this.claims)
     const value = readPointer(this.claims, pointer)
     const claim = pointer.join('/')
-    if (this.layout.subject !== null) throw isAbsent(value) ? missingClaim(claim) : malformedClaim(claim)
+    if (required !== null) throw isAbsent(value) ? missingClaim(claim) : malformedClaim(claim)
     if (isRounded(value)) return this.readDigits(pointer)
     // `onSign` may give a token that has no subject a `sub` of any shape.
     if (isAbsent(value) || this.metadata !== null) return null
     throw malformedClaim(claim)
   }
-}
-
-function isAbsent(value: unknown): boolean {
-  return value === undefined || value === null || value === ''
 }
 
 function malformedClaim(claim: string): Error {

@@ -23,9 +23,11 @@ export interface GrantLayout {
   readonly hasTenantRoles: boolean
   /** Whether the `memberships` option, where there is one, takes that claim's place. */
   readonly asksMemberships: boolean
-  /** A provider's `subjectClaim`. */
-  readonly subject: Pointer | null
+  /** With `subjectClaim`: where this token must name its subject. Null leaves it to the usual claim, which may be absent. */
+  readonly findSubject: FindSubject | null
 }
+
+export type FindSubject = (claims: Readonly<Record<string, unknown>>) => Pointer | null
 
 function scopeClaim(pointer: Pointer): GrantClaim {
   return { pointer, separator: ' ', isKeyed: false }
@@ -42,7 +44,7 @@ export const DEFAULT_LAYOUT: GrantLayout = {
   tenants: ['tenants'],
   hasTenantRoles: true,
   asksMemberships: true,
-  subject: null
+  findSubject: null
 }
 
 const NONE: readonly string[] = []
@@ -91,6 +93,20 @@ export function readGrants(claims: object, places: readonly GrantClaim[]): reado
   return found
 }
 
+/**
+ * flask-praetorian's refresh writes `rls` anew and copies every other claim. So where it may have refreshed a token of
+ * ours, the claim that we wrote can hold a role that has since been taken away.
+ */
+export function readRoles(claims: Readonly<Record<string, unknown>>, places: readonly GrantClaim[]): readonly string[] {
+  const mayBeCopied = typeof claims.rls === 'string' && claims.rf_exp !== undefined && claims.gh !== undefined
+  const current = mayBeCopied ? places.filter(isCommaSeparated) : []
+  return readGrants(claims, current.length > 0 ? current : places)
+}
+
+function isCommaSeparated({ separator }: GrantClaim): boolean {
+  return separator === ','
+}
+
 function isName(name: unknown): name is string {
   return typeof name === 'string' && name !== ''
 }
@@ -117,17 +133,22 @@ export function findGrantClaim(claims: object, places: readonly GrantClaim[]): s
 
 /** Makes `names` the only scopes or roles of `claims`, which is changed in place. */
 export function writeGrants(claims: object, places: readonly GrantClaim[], names: readonly string[]): void {
-  for (const place of places) {
-    const { pointer } = place
+  const held = places.filter((place) => holdsGrants(readPointer(claims, place.pointer), place))
+  // Roles that are in flask-praetorian's claim alone stay there, where it reads them and its refresh replaces them.
+  const isText = (place: GrantClaim): boolean => typeof readPointer(claims, place.pointer) === 'string'
+  const fitsText = names.every((name) => !name.includes(',') && name === name.trim())
+  const kept = fitsText && held.length === 1 ? held.filter(isCommaSeparated).find(isText) : undefined
+  for (const { pointer } of held) {
     const parent = readPointer(claims, pointer.slice(0, -1))
-    if (isRecord(parent) && holdsGrants(readPointer(claims, pointer), place)) delete parent[pointer.at(-1) ?? '']
+    if (isRecord(parent)) delete parent[pointer.at(-1) ?? '']
   }
-  const written = places[0]?.isKeyed ? Object.fromEntries(names.map((name) => [name, true])) : [...names]
+  const listed = places[0]?.isKeyed ? Object.fromEntries(names.map((name) => [name, true])) : [...names]
+  const [target, written] = kept === undefined ? [places[0], listed] : [kept, names.join(',')]
   let parent = claims
-  places[0]?.pointer.forEach((key, depth, pointer) => {
+  target?.pointer.forEach((key, depth, pointer) => {
     const existing = readPointer(parent, [key])
     const value = depth === pointer.length - 1 ? written : isRecord(existing) ? existing : {}
     Object.defineProperty(parent, key, { value, enumerable: true, writable: true, configurable: true })
-    parent = value
+    parent = value as object
   })
 }

@@ -5,7 +5,7 @@ import { hexIdOf } from '../common/spellings.js'
 const SUB: Pointer = ['sub']
 const ID: Pointer = ['id']
 
-/** Where a token names its subject, unless a provider's `subjectClaim` says otherwise. */
+/** Where a token names its subject, unless `subjectClaim` says otherwise. */
 export function findSubjectClaim(claims: Readonly<Record<string, unknown>>): Pointer {
   // flask-praetorian calls its subject `id`. In anyone else's token that name could mean anything.
   return (claims.sub === undefined || claims.sub === null) && claims.rf_exp !== undefined ? ID : SUB
@@ -26,6 +26,10 @@ export function readIdentifier(value: unknown): string | null {
   // A Long, a Decimal or a driver's own UUID. The text of any other object, such as a whole row, is no id.
   const text: unknown = typeof value.toString === 'function' ? value.toString() : undefined
   return typeof text === 'string' && (/^-?\d+$/.test(text) || hexIdOf(text) !== undefined) ? text : null
+}
+
+export function isAbsent(value: unknown): boolean {
+  return value === undefined || value === null || value === ''
 }
 
 export function isRounded(value: unknown): boolean {

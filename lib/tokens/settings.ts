@@ -7,10 +7,11 @@ import { readLease } from '../stores/lease/option.js'
 import { memoryStore } from '../stores/memory.js'
 import type { Store } from '../stores/store.js'
 import { supervise } from '../stores/supervise.js'
-import { DEFAULT_LAYOUT, type GrantClaimOption, type GrantLayout, readLayout } from './grants.js'
+import { DEFAULT_LAYOUT, type FindSubject, type GrantClaimOption, type GrantLayout, readLayout } from './grants.js'
 import type { Algorithm } from './keys/algorithms.js'
 import type { KeyOptions, Secret } from './keys/own-keys.js'
 import type { ProviderOptions } from './providers/options.js'
+import { readSubjectClaim } from './subject-claim.js'
 import type { Token } from './token.js'
 import { type ClaimsCheck, readRefusedClaims } from './verifying/claim-options.js'
 import { type IssuerAndAudience, type Names, readNames } from './verifying/issuer-audience.js'
@@ -57,6 +58,8 @@ export interface TokenOptions {
   clockTolerance?: Duration | undefined
   /** Refuses a token without `exp`. Default true. */
   requireExpiry?: boolean | undefined
+  /** JSON Pointers to the subject in another library's tokens. The first that a token has counts, and one with none is refused. */
+  subjectClaim?: string | readonly string[] | undefined
   /** JSON Pointers to the scopes, in place of `scp` and `scope`. */
   scopeClaim?: GrantClaimOption | readonly GrantClaimOption[] | undefined
   /** JSON Pointers to the roles, in place of `roles` and `rls`. */
@@ -87,7 +90,7 @@ export const TOKEN_OPTIONS = [
   ...['secret', 'algorithm', 'keys', 'providers', 'allowWeakSecret', 'lifespan', 'refreshLifespan', 'refreshGrace'],
   ...['issuer', 'audience', 'clockTolerance', 'requireExpiry', 'scopeClaim', 'roleClaim', 'store', 'storeTimeout'],
   ...['isRevoked', 'onSign', 'onRefresh', 'replacer', 'cacheSize', 'tenantClaim', 'listLogins', 'refuseClaims'],
-  ...['idleTimeout', 'lease', 'rotate']
+  ...['idleTimeout', 'lease', 'rotate', 'subjectClaim']
 ]
 
 /** The options, checked. Lifespans are in seconds. */
@@ -105,6 +108,8 @@ export interface TokenSettings extends Pick<TokenOptions, 'isRevoked' | 'onSign'
   readonly expected: IssuerAndAudience
   readonly claimsChecks: readonly ClaimsCheck[]
   readonly layout: GrantLayout
+  /** Apart from `layout`, which API keys and providers share: it is only for tokens signed with the app's keys. */
+  readonly findSubject: FindSubject | null
   readonly store: Store
   readonly lease: Lease
 }
@@ -129,6 +134,7 @@ export function readTokenSettings(options: TokenOptions): TokenSettings {
     expected: { issuer: readNames(options.issuer, 'issuer'), audience: readNames(options.audience, 'audience') },
     claimsChecks: readRefusedClaims(options.refuseClaims, 'refuseClaims'),
     layout: readLayout(options as Fields, '', DEFAULT_LAYOUT),
+    findSubject: readSubjectClaim(options.subjectClaim),
     store,
     lease: readLease(options.lease, givenStore, store, cacheSize),
     isRevoked: readFunction(options.isRevoked, 'isRevoked'),

@@ -43,7 +43,7 @@ const OTHER_MEDIA_TYPES =
 /** The first mark that a token bears gives its kind. Each outweighs `type: 'access'`. */
 const MARKS: readonly Mark[] = [
   // This plugin. Flask_PyJWT and flask-jwt-extended write `refresh` too.
-  { claim: 'type', read: (value) => OWN_TYPES.get(value) },
+  { claim: 'type', read: (value, claims) => (isAccessCopy(claims) ? undefined : OWN_TYPES.get(value)) },
   // flask-praetorian
   { claim: 'is_ert', read: (value) => (value ? 'registration' : undefined) },
   { claim: 'is_prt', read: (value) => (value ? 'reset' : undefined) },
@@ -55,7 +55,7 @@ const MARKS: readonly Mark[] = [
   { claim: 'token_type', read: readCustomWord },
   { claim: 'tokenType', read: readCustomWord },
   // Apps' own words, such as node-express-boilerplate's `resetPassword` and `verifyEmail`
-  { claim: 'type', read: readWord },
+  { claim: 'type', read: (value, claims) => (isAccessCopy(claims) ? undefined : readWord(value)) },
   // Security event tokens (RFC 8417 section 2.2), OpenID back-channel logout tokens among them
   { claim: 'events', read: (value) => otherIf(isRecord(value) && Object.keys(value).some(isUri)) },
   // FastAPI Users' mailed tokens
@@ -86,10 +86,20 @@ function readMarks(claims: Claims): MarkedType | undefined {
   return undefined
 }
 
-/** The claims that mark a token as no access token. */
-export function findMarks(claims: Claims): string[] {
-  const borne = MARKS.filter(({ claim, read }) => read(claims[claim], claims) !== undefined)
+/** The claims that mark a token as no access token, less those that mark it as the kind `allowed`. */
+export function findMarks(claims: Claims, allowed?: unknown): string[] {
+  const borne = MARKS.filter(({ claim, read }) => ![undefined, allowed].includes(read(claims[claim], claims)))
   return borne.map(({ claim }) => claim)
+}
+
+/**
+ * An access token that Simple JWT made from a refresh token of ours: it copies all but `token_type`, `jti` and `exp`.
+ * Our own may have `token_type: 'access'` from the app's claims, but always expires when its login does.
+ */
+function isAccessCopy({ type, token_type: tokenType, exp, gh }: Claims): boolean {
+  return (
+    type === 'refresh' && tokenType === 'access' && isRecord(gh) && typeof gh.until === 'number' && exp !== gh.until
+  )
 }
 
 /** The header's `typ` as RFC 7515 section 4.1.9 compares it. */

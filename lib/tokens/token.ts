@@ -1,7 +1,7 @@
 import type { Claims } from '../../types/claims.js'
 import { LATEST_DATE } from '../common/numbers.js'
 import { type Pointer, readPointer } from '../common/pointer.js'
-import { type GrantLayout, readGrants } from './grants.js'
+import { type GrantLayout, readGrants, readRoles } from './grants.js'
 import { findSubjectClaim, readIdentifier } from './identifiers.js'
 import { toMilliseconds } from './numeric-date.js'
 import { type CredentialType, type MarkedType, readType } from './token-types.js'
@@ -109,10 +109,10 @@ export class TokenData {
     this.raw = raw
     this.type = readType(claims, header)
     this.scopes = readGrants(claims, layout.scopes)
-    this.roles = readGrants(claims, layout.roles)
+    this.roles = readRoles(claims, layout.roles)
     this.claims = claims
     this.header = header
-    this.subject = readSubject(claims, layout.subject)
+    this.subject = readSubject(claims, layout.findSubject?.(claims) ?? null)
     this.id = readIdentifier(claims.jti)
     this.issuer = typeof claims.iss === 'string' ? claims.iss : null
     this.layout = layout

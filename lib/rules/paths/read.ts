@@ -18,7 +18,7 @@ export function readPath(path: Path, facts: Facts): unknown {
   const { pointer } = path
   switch (path.source) {
     case 'jwt':
-      // The subject may stand under another name: in flask-praetorian's tokens, or by a provider's `subjectClaim`.
+      // The subject may stand under another name: in flask-praetorian's tokens, or by `subjectClaim`.
       if (pointer.length === 1 && pointer[0] === 'sub') return caller.subject ?? caller.claims.sub
       return readClaim(caller.claims, pointer)
     case 'resource':

@@ -55,5 +55,7 @@ function prolong({ signer }: TokenService, old: Credential, { unsigned, metadata
   const { id, familyId, claims } = old
   // A token without `jti` gets the id that it is revoked under, so that one revocation ends both.
   const kept = { jti: id ?? familyId, rf_exp: claims.rf_exp as number | undefined, gh: metadata }
-  return signer.sign(unsigned, { type: claims.type ?? 'access', iat: unixSeconds(), exp, ...kept })
+  // Simple JWT's access token may have our refresh token's `type`.
+  const type = claims.type === 'refresh' ? 'access' : (claims.type ?? 'access')
+  return signer.sign(unsigned, { type, iat: unixSeconds(), exp, ...kept })
 }

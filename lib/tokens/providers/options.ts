@@ -111,7 +111,7 @@ export function readProviderSettings(entry: unknown, name: string, layout: Grant
     tenants,
     audience: options.audience === false ? null : readNames(options.audience, `${name}.audience`),
     algorithms: algorithms ?? ASYMMETRIC_ALGORITHMS,
-    layout: { ...readLayout(options, `${name}.`, layout), subject, asksMemberships },
+    layout: { ...readLayout(options, `${name}.`, layout), findSubject: subject && (() => subject), asksMemberships },
     claimsChecks: [
       ...readRequiredClaims(options.claims, name),
       ...readRefusedClaims(options.refuseClaims, `${name}.refuseClaims`)

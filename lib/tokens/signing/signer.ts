@@ -76,7 +76,7 @@ export class Signer {
     const payload = { ...this.#toJson(this.#applyOnSign(unsigned, own)), ...own }
     // The user has shown nothing to an actor's token. After `onSign`, which may add these to every token.
     if (pluginClaims.gh.actor !== undefined) for (const name of LOGIN_CLAIMS) delete payload[name]
-    const [mark] = findMarks({ ...payload, type: 'access' })
+    const [mark] = findMarks({ ...payload, type: 'access' }, pluginClaims.type)
     if (mark !== undefined) throw collision(mark, 'would mark the token as one of another type')
     if (headers !== undefined && readType({}, headers) !== 'access') {
       throw configError('headers.typ would mark the token as one of another type')

@@ -42,7 +42,7 @@ export function prepareClaims(
 
 /** The caller's part of `token`, as the unsigned claims of the next token in its family. */
 export function inheritClaims(token: Token): Payload {
-  if (isRounded(readPointer(token.claims, findSubjectClaim(token.claims)))) {
+  if (token.subject === null && isRounded(readPointer(token.claims, findSubjectClaim(token.claims)))) {
     throw invalidToken('has a number past 2^53 as its subject, which would name someone else in the next token')
   }
   const unsigned = copyData(token.claims) as Payload

@@ -30,7 +30,7 @@ export class Signatures {
       namespace: LOCAL_NAMESPACE,
       isOwnSigner: true,
       expected: settings.expected,
-      layout: settings.layout,
+      layout: { ...settings.layout, findSubject: settings.findSubject },
       trusts: () => true,
       check({ claims }) {
         if (claims.aud !== undefined && settings.expected.audience === null) warnOfAudience()

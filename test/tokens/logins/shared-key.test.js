@@ -1,0 +1,127 @@
+// Another app has the key, and copies the claims of our tokens into its own.
+import { hasRoles } from 'fastify-gatehouse'
+import t from 'tap'
+import { quickApp } from '../../support/accounts.js'
+import {
+  assertAllowed,
+  assertRefused,
+  buildApp,
+  claimsOf,
+  failure,
+  foreignToken,
+  guardedApp,
+  now,
+  stopClock
+} from '../../support/app.js'
+import { each } from '../../support/each.js'
+
+const expiredPraetorian = (claims) =>
+  foreignToken({ id: 1, jti: 'a', rls: 'admin,operator', iat: now() - 60, exp: now(), rf_exp: now() + 9000, ...claims })
+const praetorianRefresh = (raw, rls) => foreignToken({ ...claimsOf(raw), iat: now(), exp: now() + 600, rls })
+const simpleJwtRefresh = (raw, life = 300) =>
+  foreignToken({ ...claimsOf(raw), token_type: 'access', jti: 'b', exp: now() + life })
+const onSign = (claims) => ({ ...claims, token_type: claims.type })
+
+async function adminSite(t, core) {
+  const site = await quickApp(t, { core })
+  site.rows[0].roles = ['admin', 'operator']
+  for (const role of site.rows[0].roles) {
+    site.app.get(`/${role}`, { config: { guard: hasRoles(role) } }, site.app.handler)
+  }
+  return site
+}
+
+t.test("a role that flask-praetorian's refresh takes away is gone here", async (t) => {
+  const addItsClaims = (claims) => ({ ...claims, id: claims.sub, rls: claims.roles.join(',') })
+  const cases = [
+    [{}, async ({ guard }) => guard.renew(await expiredPraetorian())],
+    [{ onSign: addItsClaims }, ({ accounts }) => accounts.tokenFor({ id: 1, roles: ['admin', 'operator'] })],
+    // As an earlier version renewed it.
+    [{}, () => expiredPraetorian({ rls: undefined, sub: '1', roles: ['admin', 'operator'], gh: { since: Date.now() } })]
+  ]
+  for (const [core, makeToken] of each(t, cases)) {
+    const { app } = await adminSite(t, core)
+    const token = await praetorianRefresh(await makeToken(app), 'operator')
+    await assertAllowed(t, app, { url: '/operator', token })
+    await assertRefused(t, app, { url: '/admin', token }, 'FORBIDDEN')
+  }
+})
+
+t.test('renew leaves the roles in rls, as text, if they can be written there', async (t) => {
+  const cases = [
+    [undefined, ['a', 'b c'], { rls: 'a,b c' }],
+    [undefined, [], { rls: '' }],
+    ['rls', ['a', 'b'], { rls: 'a,b' }],
+    [undefined, ['x,admin'], { roles: ['x,admin'] }],
+    [undefined, [' admin'], { roles: [' admin'] }]
+  ]
+  for (const [roleClaim, roles, written] of each(t, cases)) {
+    const { guard } = await buildApp(t, { roleClaim, onRefresh: () => ({ roles }) })
+    const token = await guard.verify(await guard.renew(await expiredPraetorian()))
+    t.strictSame([token.claims.rls, token.claims.roles, token.roles], [written.rls, written.roles, roles])
+  }
+})
+
+t.test("flask-praetorian's own token may still have roles in both claims", async (t) => {
+  const { guard } = await buildApp(t)
+  const token = await guard.verify(await expiredPraetorian({ exp: now() + 60, roles: ['extra'] }))
+  t.same(token.roles, ['extra', 'admin', 'operator'])
+})
+
+t.test("onSign may add another library's mark for the token's own kind, and for no other", async (t) => {
+  for (const mark of each(t, [{ token_type: 'refresh' }, { typ: 'Refresh' }, { token_use: 'REFRESH_TOKEN' }])) {
+    const app = await guardedApp(t, { onSign: (claims) => ({ ...claims, ...(claims.type === 'refresh' && mark) }) })
+    const pair = await app.guard.refresh((await app.guard.issue({ sub: 7 })).refresh_token)
+    t.match(claimsOf(pair.refresh_token), mark)
+    await assertAllowed(t, app, pair.access_token)
+    await assertRefused(t, app, pair.refresh_token, 'TOKEN_MISUSED')
+    const everywhere = await buildApp(t, { onSign: (claims) => ({ ...claims, ...mark }) })
+    await t.rejects(everywhere.guard.issue({ sub: 7 }), failure('CLAIM_COLLISION'))
+  }
+  const marking = (type) => ({ onSign: (claims) => ({ ...claims, is_prt: claims.type === type || undefined }) })
+  const site = await quickApp(t, { core: marking('reset') })
+  const link = await site.resetToken()
+  t.same([claimsOf(link).is_prt, (await site.accounts.checkResetToken(link)).id], [true, 1])
+  await t.rejects((await buildApp(t, marking('refresh'))).guard.issue({ sub: 7 }), failure('CLAIM_COLLISION'))
+})
+
+t.test('the access token that Simple JWT makes from our refresh token', async (t) => {
+  const pass = stopClock(t)
+
+  t.test('opens routes, is no refresh token, and ends with its login', async (t) => {
+    const app = await guardedApp(t, { onSign })
+    const pair = await app.guard.issue({ sub: 7 })
+    const copy = await simpleJwtRefresh(pair.refresh_token)
+    await assertAllowed(t, app, copy)
+    await t.rejects(app.guard.refresh(copy), failure('TOKEN_MISUSED'))
+    await app.guard.revoke(pair.refresh_token)
+    await assertRefused(t, app, copy, 'TOKEN_REVOKED')
+  })
+
+  t.test('does not slide into a refresh token', async (t) => {
+    const app = await guardedApp(t, { onSign, autoUpdate: true })
+    const copy = await simpleJwtRefresh((await app.guard.issue({ sub: 7 })).refresh_token)
+    const slid = (await assertAllowed(t, app, copy)).headers.authorization.replace('Bearer ', '')
+    t.match(claimsOf(slid), { type: 'access', token_type: 'access', exp: now() + 900 })
+    await t.rejects(app.guard.refresh(slid), failure('TOKEN_MISUSED'))
+  })
+
+  t.test('does not come back when the logout of its login is forgotten', async (t) => {
+    const app = await guardedApp(t, { onSign, refreshLifespan: 60 })
+    const pair = await app.guard.issue({ sub: 7 })
+    const copy = await simpleJwtRefresh(pair.refresh_token)
+    await app.guard.revoke(pair.refresh_token)
+    pass(61)
+    await assertRefused(t, app, copy, 'TOKEN_EXPIRED')
+  })
+})
+
+t.test("any other refresh token with token_type: 'access' opens no route", async (t) => {
+  const app = await guardedApp(t)
+  const { refresh_token: ours } = await app.guard.issue({ sub: 7, token_type: 'access' })
+  const theirs = await foreignToken({ sub: '7', type: 'refresh', token_type: 'access' })
+  for (const raw of each(t, [ours, theirs])) {
+    await assertRefused(t, app, raw, 'TOKEN_MISUSED')
+    await assertAllowed(t, app, (await app.guard.refresh(raw)).access_token)
+  }
+})

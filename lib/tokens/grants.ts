@@ -27,7 +27,9 @@ export interface GrantLayout {
   readonly findSubject: FindSubject | null
 }
 
-export type FindSubject = (claims: Readonly<Record<string, unknown>>) => Pointer | null
+type Claims = Record<string, unknown>
+
+export type FindSubject = (claims: Readonly<Claims>) => Pointer | null
 
 function scopeClaim(pointer: Pointer): GrantClaim {
   return { pointer, separator: ' ', isKeyed: false }
@@ -97,14 +99,10 @@ export function readGrants(claims: object, places: readonly GrantClaim[]): reado
  * flask-praetorian's refresh writes `rls` anew and copies every other claim. So where it may have refreshed a token of
  * ours, the claim that we wrote can hold a role that has since been taken away.
  */
-export function readRoles(claims: Readonly<Record<string, unknown>>, places: readonly GrantClaim[]): readonly string[] {
+export function readRoles(claims: Readonly<Claims>, places: readonly GrantClaim[]): readonly string[] {
   const mayBeCopied = typeof claims.rls === 'string' && claims.rf_exp !== undefined && claims.gh !== undefined
-  const current = mayBeCopied ? places.filter(isCommaSeparated) : []
+  const current = mayBeCopied ? places.filter(({ separator }) => separator === ',') : []
   return readGrants(claims, current.length > 0 ? current : places)
-}
-
-function isCommaSeparated({ separator }: GrantClaim): boolean {
-  return separator === ','
 }
 
 function isName(name: unknown): name is string {
@@ -133,22 +131,28 @@ export function findGrantClaim(claims: object, places: readonly GrantClaim[]): s
 
 /** Makes `names` the only scopes or roles of `claims`, which is changed in place. */
 export function writeGrants(claims: object, places: readonly GrantClaim[], names: readonly string[]): void {
-  const held = places.filter((place) => holdsGrants(readPointer(claims, place.pointer), place))
-  // Roles that are in flask-praetorian's claim alone stay there, where it reads them and its refresh replaces them.
-  const isText = (place: GrantClaim): boolean => typeof readPointer(claims, place.pointer) === 'string'
-  const fitsText = names.every((name) => !name.includes(',') && name === name.trim())
-  const kept = fitsText && held.length === 1 ? held.filter(isCommaSeparated).find(isText) : undefined
-  for (const { pointer } of held) {
+  for (const place of places) {
+    const { pointer } = place
     const parent = readPointer(claims, pointer.slice(0, -1))
-    if (isRecord(parent)) delete parent[pointer.at(-1) ?? '']
+    if (isRecord(parent) && holdsGrants(readPointer(claims, pointer), place)) delete parent[pointer.at(-1) ?? '']
   }
-  const listed = places[0]?.isKeyed ? Object.fromEntries(names.map((name) => [name, true])) : [...names]
-  const [target, written] = kept === undefined ? [places[0], listed] : [kept, names.join(',')]
+  const written = places[0]?.isKeyed ? Object.fromEntries(names.map((name) => [name, true])) : [...names]
   let parent = claims
-  target?.pointer.forEach((key, depth, pointer) => {
+  places[0]?.pointer.forEach((key, depth, pointer) => {
     const existing = readPointer(parent, [key])
     const value = depth === pointer.length - 1 ? written : isRecord(existing) ? existing : {}
     Object.defineProperty(parent, key, { value, enumerable: true, writable: true, configurable: true })
-    parent = value as object
+    parent = value
   })
+}
+
+/** Roles that `previous` had in `rls` alone go back there, where flask-praetorian reads them and its refresh replaces them. */
+export function returnRolesToRls(claims: Claims, previous: Readonly<Claims>, places: readonly GrantClaim[]): void {
+  const [held, ...others] = places.filter((place) => holdsGrants(readPointer(previous, place.pointer), place))
+  if (others.length > 0 || held?.pointer.join('/') !== 'rls' || typeof previous.rls !== 'string') return
+  const names = readGrants(claims, places)
+  // As text, such a name would be read as other roles.
+  if (names.some((name) => name.includes(',') || name !== name.trim())) return
+  writeGrants(claims, [held, ...places], [])
+  claims.rls = names.join(',')
 }

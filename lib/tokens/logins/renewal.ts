@@ -4,6 +4,7 @@ import { readFields } from '../../common/options.js'
 import { unixSeconds } from '../clock.js'
 import type { Credential } from '../credential.js'
 import { misusedToken } from '../errors.js'
+import { returnRolesToRls } from '../grants.js'
 import { isOpaqueToken } from '../providers/introspection/opaque-tokens.js'
 import type { TokenService } from '../service.js'
 import { fitLifespan, isOfLogin, noteSlide } from './idle.js'
@@ -27,6 +28,7 @@ export async function renewToken(service: TokenService, raw: unknown, given?: Re
     })
   }
   const next = await service.reissuer.reviewed(verified)
+  returnRolesToRls(next.unsigned, verified.claims, settings.layout.roles)
   const renewed = prolong(service, verified, next, nextExpiry(service, verified, next, lifespan))
   service.events.emit('login.refreshed', verified.subject, { loginId: null })
   return renewed

@@ -16,14 +16,24 @@ export const code = s.anyOf([s.string(), s.int()], {
   description: 'Six digits from the authenticator app, or a recovery code'
 })
 
+const tokenFields = {
+  refresh_token: s.string(),
+  access_token: s.string(),
+  token: s.string({ description: 'Either kind of token. A body that is only a token is read as this field' })
+}
+
 const bodies = {
   register: s.object({ username: newName, email: newEmail, password }),
   token: s.object({ token: mailedToken }),
   tokenAndPassword: s.object({ token: mailedToken, password }),
-  tokens: s.object({
-    refresh_token: s.string(),
-    access_token: s.string(),
-    token: s.string({ description: 'Either kind of token. A body that is only a token is read as this field' })
+  tokens: s.object(tokenFields),
+  refresh: s.object({
+    ...tokenFields,
+    retry_key: s.string({
+      minLength: 16,
+      maxLength: 128,
+      description: 'Random text that is new for each refresh. With it, one whose answer was lost can be repeated'
+    })
   }),
   address: s.object({ email: s.string({ ...address, callback: readAddress }) }),
   correction: s.object({
@@ -150,7 +160,7 @@ export function describeOperations({ loginWith, totp, routes }: RouteContext) {
     'POST /resend-confirmation': forAnyone('Ask for a new confirmation link', bodies.address, ACCEPTED),
     'POST /correct-email': forAnyone('Correct the address of a sign-up', bodies.correction, ACCEPTED),
     'POST /login': forAnyone('Log in', login, ok(answers.tokens)),
-    'POST /refresh': forAnyone('Get the next tokens', bodies.tokens, ok(answers.tokens)),
+    'POST /refresh': forAnyone('Get the next tokens', bodies.refresh, ok(answers.tokens)),
     'POST /logout': forAnyone('Log out', bodies.tokens, DONE),
     'POST /step-up': proving('Prove myself again', asking.stepUp, ok(answers.tokens), 'password'),
     'POST /change-password': proving('Change the password', asking.changePassword, ok(answers.tokens)),

@@ -36,7 +36,7 @@ export function addSessionRoutes(serve: Serve, shared: RouteContext): void {
     const isRefresh = raw === body.refresh_token || tokens.apiKeys?.hasForm(raw) || isRefreshToken(raw)
     const next = await noteToken(raw, async () =>
       isRefresh
-        ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, reply, pair))
+        ? refreshPair(tokens, raw, (pair) => assertDeliverable(context, reply, pair), body.retry_key ?? undefined)
         : { access_token: await renewToken(tokens, raw) }
     )
     return deliverTokens(context, reply, next)

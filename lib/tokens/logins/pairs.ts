@@ -16,7 +16,7 @@ import { fitLifespan } from './idle.js'
 import { keepRefreshToken } from './keeping.js'
 import type { LoginMetadata, LoginOrigin } from './metadata.js'
 import { firstRecord, loginKey, toEntry } from './record.js'
-import { rotate } from './rotation.js'
+import { reopenRotation, rotate } from './rotation.js'
 
 export interface IssueOptions extends GrantOptions {
   /** The life of each access token of this login. */
@@ -94,11 +94,13 @@ export async function issuePair(
 export async function refreshPair(
   service: TokenService,
   raw: unknown,
-  check?: (pair: TokenPair) => void
+  check?: (pair: TokenPair) => void,
+  retryKey?: string
 ): Promise<TokenPair> {
   const { settings, revocations } = service
   const presentedAt = Date.now()
   if (isOpaqueToken(service.credentialKinds, raw)) throw misusedToken('An opaque token is refreshed at its provider')
+  if (retryKey !== undefined) await reopenRotation(service, raw, retryKey)
   const verified = await service.verifier.verify(raw, 'refresh')
   if (!verified.isOwnJwt) throw misusedToken("A provider's token is refreshed at its provider")
   const { unsigned, metadata } = await service.reissuer.reviewed(verified)
@@ -125,7 +127,7 @@ export async function refreshPair(
   }
   let pair = settings.rotate ? null : signNext(verified.raw)
   if (pair === null || !(await keepRefreshToken(settings, verified, presentedAt, first))) {
-    pair = await rotate(settings, { verified, presentedAt, first }, signNext)
+    pair = await rotate(settings, { verified, presentedAt, first, retryKey }, signNext)
   }
   if (pair === null) return revocations.endForReuse(verified)
   service.events.emit('login.refreshed', subject, { loginId: id })

@@ -17,6 +17,8 @@ export interface LoginRecord {
   readonly keepUntil: number | null
   /** A refresh has begun this generation, but nobody is known to have got its tokens. */
   readonly pending?: true
+  /** The digest of the last refresh token with the secret that its client sent along, if it did. */
+  readonly retry?: string | undefined
   /** With `listLogins`: whose login it is, so that one which no longer fits in the list can still be ended. */
   readonly owner?: { readonly subject: string; readonly since: number }
 }
@@ -62,8 +64,8 @@ export function pendingRecord(record: LoginRecord, graceMs: number): LoginRecord
 }
 
 /** The grace period runs from now, however long the record was pending. */
-export function settledRecord({ pending: _, ...record }: LoginRecord): LoginRecord {
-  return { ...record, usedAt: [Date.now(), ...record.usedAt.slice(1)] }
+export function settledRecord({ pending: _, ...record }: LoginRecord, retry: string | undefined): LoginRecord {
+  return { ...record, usedAt: [Date.now(), ...record.usedAt.slice(1)], retry }
 }
 
 export function toEntry(record: LoginRecord): { value: string; ttl: number } {

@@ -1,17 +1,26 @@
 import { cached } from '../../common/cached.js'
-import { updateEntry } from '../../stores/entries.js'
+import { digest, updateEntry } from '../../stores/entries.js'
 import type { Store } from '../../stores/store.js'
 import type { Credential } from '../credential.js'
 import { revokedToken } from '../errors.js'
 import type { TokenService } from '../service.js'
 import type { TokenSettings } from '../settings.js'
-import { type LoginRecord, loginKey, pendingRecord, readRefreshState, settledRecord, toEntry } from './record.js'
+import {
+  type LoginRecord,
+  loginKey,
+  parseRecord,
+  pendingRecord,
+  readRefreshState,
+  settledRecord,
+  toEntry
+} from './record.js'
 
 interface Refresh {
   readonly verified: Credential
   readonly presentedAt: number
   /** The record that the login would start with today. */
   readonly first: LoginRecord
+  readonly retryKey: string | undefined
 }
 
 /**
@@ -23,10 +32,11 @@ interface Refresh {
  */
 export async function rotate<Pair>(
   { store, graceMs }: TokenSettings,
-  { verified, presentedAt, first }: Refresh,
+  { verified, presentedAt, first, retryKey }: Refresh,
   sign: (generation: number) => Pair
 ): Promise<Pair | null> {
   const key = loginKey(verified.familyId)
+  const retry = retryKey && retryDigest(verified, retryKey)
   const pairs = new Map<number, Pair>()
   const pairFor = ({ generation }: LoginRecord): Pair => cached(pairs, generation, () => sign(generation))
 
@@ -51,7 +61,7 @@ export async function rotate<Pair>(
     const record = refresh.state === 'unused' ? advance(refresh.record) : refresh.record
     pair = pairFor(record)
     // Within the grace period the caller joins the generation that the first use began, so the login never forks.
-    return refresh.state === 'in grace' ? null : toEntry(settledRecord(record))
+    return refresh.state === 'in grace' ? null : toEntry(settledRecord(record, retry))
   })
   return pair
 }
@@ -64,6 +74,29 @@ export async function undoRotation({ settings, signatures }: TokenService, undel
     const refresh = readRefreshState(verified, stored, settings.graceMs, Date.now())
     return refresh.state === 'unused' && refresh.record !== null ? toEntry({ ...refresh.record, pending: true }) : null
   })
+}
+
+/**
+ * For a client that never got the answer: the token that it traded last works again. A thief who holds only the
+ * token lacks the key, which the client made for that one refresh.
+ */
+export async function reopenRotation(
+  { settings, signatures }: TokenService,
+  raw: unknown,
+  retryKey: string
+): Promise<void> {
+  const verified = await signatures.open(raw)
+  const retry = retryDigest(verified, retryKey)
+  await updateEntry(settings.store, loginKey(verified.familyId), (stored) => {
+    const record = stored === null ? null : parseRecord(stored)
+    // An older release keeps the digest through its own refreshes.
+    const isLast = record?.retry === retry && record.generation === (verified.metadata?.generation ?? 0) + 1
+    return isLast ? toEntry({ ...record, pending: true }) : null
+  })
+}
+
+function retryDigest({ raw }: Credential, retryKey: string): string {
+  return digest(`${raw} ${retryKey}`)
 }
 
 function ignoringFailedWrites(store: Store): Store {

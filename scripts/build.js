@@ -1,5 +1,5 @@
 // Builds dist/: lib/ once, as CommonJS, under thin ES module entries. Rules and errors are known by identity, so
-// `import` and `require` must reach the same copy of the code.
+// `import` and `require` must reach the same copy of the code. Only the client's entry is a bundle, for browsers.
 //   --quick        for tests: compiles only what has changed, and neither checks types nor writes declarations
 //   --source-maps  for coverage
 import { spawnSync } from 'node:child_process'
@@ -7,6 +7,7 @@ import { existsSync, mkdirSync, readdirSync, readFileSync, rmSync, statSync, wri
 import { createRequire } from 'node:module'
 import { dirname, join, posix, relative, resolve } from 'node:path'
 import { parseArgs } from 'node:util'
+import { bundleClient } from './bundle-client.js'
 
 const require = createRequire(import.meta.url)
 const ts = require('typescript')
@@ -105,3 +106,4 @@ clean()
 if (!flags.quick) writeDeclarations()
 writeCommonJs()
 for (const entry of Object.values(require('../package.json').exports)) if (entry.import) writeEsmEntry(entry)
+write('dist/client.mjs', await bundleClient('lib/client/index.ts'))

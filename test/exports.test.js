@@ -2,6 +2,7 @@ import { execFileSync } from 'node:child_process'
 import { createRequire } from 'node:module'
 import * as main from 'fastify-gatehouse'
 import * as accounts from 'fastify-gatehouse/accounts'
+import * as client from 'fastify-gatehouse/client'
 import * as filters from 'fastify-gatehouse/filters'
 import * as openid from 'fastify-gatehouse/openid'
 import * as passkeys from 'fastify-gatehouse/passkeys'
@@ -15,6 +16,7 @@ t.test('the public names', async (t) => {
     'default gatehouse schemas evaluate s ajvKeywords GatehouseError SchemaError memoryStore redisStore postgresStore optionsFromEnv formatRoutes'
   t.same(Object.keys(main), `${rules} ${rest}`.split(' ').sort())
   t.same(Object.keys(accounts), ['accounts', 'default', 'hashPassword', 'needsRehash', 'verifyPassword'])
+  t.same(Object.keys(client), ['createClient'])
   t.same(Object.keys(testing), ['checkStore'])
   t.same(Object.keys(openid), ['default', 'openid'])
   t.same(Object.keys(passkeys), ['default', 'passkeys'])

@@ -9,6 +9,7 @@ import type { Store } from '../stores/store.js'
 import { type PasswordOptions, type PasswordPolicy, readPasswordPolicy } from './credentials/policy.js'
 import { BackgroundMail } from './mail/delivery.js'
 import { type MailOptions, type MailSettings, readMailSettings } from './mail/settings.js'
+import { createHasher, type Hasher, type HashPassword } from './passwords/hasher.js'
 import { type Caller, DEFAULT_MAX_PENDING } from './passwords/queue.js'
 import type { RouteOptions } from './routes/settings.js'
 import type { ThrottleOptions } from './throttle/limits.js'
@@ -41,6 +42,8 @@ export interface AccountsOptions extends PasswordOptions {
   maxPendingPasswords?: number | undefined
   /** What a good login does with a hash that is not Argon2id. Default `upgrade`. */
   legacyHashes?: (typeof LEGACY_POLICIES)[number] | undefined
+  /** Writes every new hash in place of Argon2id, for another app that reads them. No login then upgrades a hash. */
+  hashPassword?: HashPassword | undefined
 }
 
 /** An entry that lets users in without a password. */
@@ -56,6 +59,7 @@ export interface Context extends Internals, Caller {
   readonly users: Directory
   readonly throttle: Throttle
   readonly passwords: PasswordPolicy
+  readonly hasher: Hasher
   readonly mail: MailSettings | null
   readonly backgroundMail: BackgroundMail
   readonly totp: TotpSettings | null
@@ -75,7 +79,7 @@ export interface Context extends Internals, Caller {
 const OPTIONS = [
   ...['logLevel', 'logSerializers', 'users', 'mail', 'routes', 'claims', 'loginWith', 'totp', 'throttle'],
   ...['minPasswordLength', 'refuseCommonPasswords', 'checkPassword', 'legacyHashes', 'maxPendingPasswords'],
-  ...['allowLogin', 'onReset']
+  ...['allowLogin', 'onReset', 'hashPassword']
 ]
 
 export async function createContext(app: FastifyInstance, options: AccountsOptions): Promise<Context> {
@@ -110,6 +114,7 @@ export async function createContext(app: FastifyInstance, options: AccountsOptio
     onReset: readFunction(options.onReset, 'onReset'),
     waysIn: [],
     legacyHashes: readChoice(options.legacyHashes, 'legacyHashes', LEGACY_POLICIES, 'upgrade'),
+    hasher: createHasher(readFunction(options.hashPassword, 'hashPassword'), options.legacyHashes === 'refuse'),
     maxPendingPasswords: readInteger(options.maxPendingPasswords, 'maxPendingPasswords', 1, DEFAULT_MAX_PENDING),
     passwords: await readPasswordPolicy(options),
     log: app.log

@@ -6,7 +6,6 @@ import type { Context } from './context.js'
 import { contest, isContested } from './links/confirmation.js'
 import { readNewAddress, toAddress } from './mail/address.js'
 import { discreetly, sendExistingAccountEmail, sendRegistrationEmail } from './mail/send.js'
-import { computeHash, opensHash } from './passwords/passwords.js'
 import { admit, admitIfRequested } from './passwords/queue.js'
 import { readArgument } from './users/arguments.js'
 import { addressTaken, nameTaken } from './users/directory.js'
@@ -58,7 +57,12 @@ async function createUser(context: Context, given: Registration | undefined, ext
   }
   if (known !== null) return meetKnownAddress(context, known, password)
 
-  const row = { username, email, passwordHash: await computeHash(password, context.request), confirmed: mail === null }
+  const row = {
+    username,
+    email,
+    passwordHash: await context.hasher.hash(password, context.request),
+    confirmed: mail === null
+  }
   const created = await users.create(row, extra)
   if (created === null) {
     // Another registration got there first.
@@ -87,8 +91,12 @@ export function isAnothersAddress({ loginWith }: Context, name: string, email: s
 
 async function meetKnownAddress(context: Context, known: User, password: string): Promise<Outcome> {
   const isWaiting = !isConfirmed(known)
-  // One hash, as for a new address.
-  const isSamePassword = await opensHash(password, isWaiting ? passwordHashOf(known) : null, context.request)
+  // The same work as for a new address.
+  const isSamePassword = await context.hasher.opensLikeHashing(
+    password,
+    isWaiting ? passwordHashOf(known) : null,
+    context.request
+  )
   if (isWaiting && !isSamePassword) await contest(context, known)
   return { user: known, status: isSamePassword && !(await isContested(context, known)) ? 'retried' : 'known' }
 }

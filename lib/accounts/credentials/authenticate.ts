@@ -4,7 +4,7 @@ import { assertClientWaits, ClientGoneError } from '../../common/request.js'
 import { isCutOff, LOCAL_NAMESPACE, takeIssueTime } from '../../tokens/index.js'
 import type { Context } from '../context.js'
 import { toAddress } from '../mail/address.js'
-import { computeHash, isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'
+import { isLegacyHash, isReadableHash, needsRehash, opensHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import { checkSecondFactor } from '../totp/check.js'
 import { withUserLock } from '../users/lock.js'
@@ -79,7 +79,7 @@ export async function matchPassword(
       context.log.warn({ user: subject }, 'A password hash is damaged or of an unknown scheme, so it never matches')
     }
     // With no hash it does the same work, so the time does not tell whether the name exists.
-    const isRight = await opensHash(password, passwordHash, context.request)
+    const isRight = await context.hasher.opens(password, passwordHash, context.request)
     if (!(isRight && user && passwordHash)) return null
     // Only now, so that no guess takes longer for it. A password that she may not use is a wrong one.
     return (await mayUsePassword(context, user)) ? { user, passwordHash, currentAt, findAgain } : null
@@ -135,10 +135,11 @@ export function assertHashAccepted({ legacyHashes }: Context, passwordHash: stri
 
 /** The hash that is to replace an outdated one, if any. */
 async function computeUpgrade(context: Context, match: Match, password: string): Promise<string | null> {
-  const { users, legacyHashes, request, log } = context
-  if (legacyHashes === 'accept' || !users.has('update') || !needsRehash(match.passwordHash)) return null
+  const { users, hasher, legacyHashes, request, log } = context
+  if (!hasher.isBuiltIn || legacyHashes === 'accept' || !users.has('update') || !needsRehash(match.passwordHash))
+    return null
   try {
-    return await computeHash(password, request)
+    return await hasher.hash(password, request)
   } catch (err) {
     if (!(err instanceof ClientGoneError)) log.warn({ err }, NOT_UPGRADED)
     return null

@@ -1,7 +1,6 @@
 import type { User } from '../../../types/user.js'
 import { assertClientWaits } from '../../common/request.js'
 import type { Context } from '../context.js'
-import { computeHash } from '../passwords/passwords.js'
 import { admitIfRequested } from '../passwords/queue.js'
 import { spendOn } from '../totp/one-time-code.js'
 import { subjectOf } from '../users/rows.js'
@@ -28,7 +27,7 @@ export async function changePassword(
     await assertAllowed(context, checked.user, 'password')
     await assertMayAdd(context, subject)
   }
-  const passwordHash = await computeHash(await context.passwords.check(next, checked.user), context.request)
+  const passwordHash = await context.hasher.hash(await context.passwords.check(next, checked.user), context.request)
   assertClientWaits(context.request)
   const factor = (await passFactor?.(checked.user)) ?? EMPTY_PROOF
   const review = ifUnchanged(context, checked, { passwordHash })
@@ -43,7 +42,7 @@ export async function setPassword(context: Context, given: User, password: unkno
   const passwordHash = await admitIfRequested(context, async () => {
     const owner = await context.users.bySubject(subject)
     await assertAllowed(context, owner, 'password')
-    return computeHash(await context.passwords.check(password, owner), context.request)
+    return context.hasher.hash(await context.passwords.check(password, owner), context.request)
   })
   return replaceCredentials(context, subject, { review: () => ({ passwordHash }) })
 }

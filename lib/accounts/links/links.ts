@@ -15,7 +15,6 @@ import type { Context } from '../context.js'
 import { assertAllowed } from '../credentials/allowed-methods.js'
 import { isLinkSpared, replaceCredentials } from '../credentials/replacement.js'
 import { isForMailbox } from '../mail/mailbox.js'
-import { computeHash } from '../passwords/passwords.js'
 import { admit } from '../passwords/queue.js'
 import type { UserChanges } from '../users/directory.js'
 import { LOCK_MS } from '../users/lock.js'
@@ -58,7 +57,7 @@ export async function resetPassword(context: Context, raw: unknown, given: unkno
   return withLink(context, raw, 'reset', async (verified, user) => {
     await assertAllowed(context, user, 'password')
     const password = await context.passwords.check(given, user)
-    const passwordHash = await admit(context, () => computeHash(password, context.request))
+    const passwordHash = await admit(context, () => context.hasher.hash(password, context.request))
     const review = async (stored: User): Promise<UserChanges> => {
       // Again, so that the loser of a race ends no login of the winner's.
       await assertUnused(context.tokens, verified)

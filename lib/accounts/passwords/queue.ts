@@ -16,9 +16,6 @@ const DEFAULT_POOL_SIZE = 4
 const MOST_AT_ONCE = countUsableThreads()
 
 const admitted = new Set<Pick<Caller, 'request'>>()
-/** Each function starts a hash that waits, the oldest first. */
-const waiting = new Set<() => void>()
-let running = 0
 
 /**
  * Runs an operation that needs a hash, or refuses with 503 while too many are under way. Call it before anything is
@@ -45,22 +42,28 @@ export function admitIfRequested<T>(caller: Caller, operation: () => Promise<T>)
 }
 
 /** Runs `hash` in its turn and in its caller's async context, unless the client has gone by then. */
-export async function takeTurn<T>(request: AnyRequest | undefined, hash: () => Promise<T>): Promise<T> {
-  assertClientWaits(request)
-  if (running < MOST_AT_ONCE) running++
-  else await new Promise<void>((start) => waiting.add(start))
-  try {
-    assertClientWaits(request)
-    return await hash()
-  } finally {
-    passTurn()
-  }
-}
+type TakeTurn = <T>(request: AnyRequest | undefined, hash: () => Promise<T>) => Promise<T>
 
-function passTurn(): void {
-  const [next] = waiting
-  if (next === undefined) running--
-  else if (waiting.delete(next)) next()
+/** For every hash that the plugin computes itself. */
+export const takeTurn: TakeTurn = createTurns()
+
+export function createTurns(): TakeTurn {
+  /** Each function starts a hash that waits, the oldest first. */
+  const waiting = new Set<() => void>()
+  let running = 0
+  return async (request, hash) => {
+    assertClientWaits(request)
+    if (running < MOST_AT_ONCE) running++
+    else await new Promise<void>((start) => waiting.add(start))
+    try {
+      assertClientWaits(request)
+      return await hash()
+    } finally {
+      const [next] = waiting
+      if (next === undefined) running--
+      else if (waiting.delete(next)) next()
+    }
+  }
 }
 
 /**

@@ -12,6 +12,7 @@ export async function bundleClient(entry) {
     format: 'esm',
     target: 'es2022',
     metafile: true,
+    logLevel: 'silent',
     write: false
   })
   const [{ text }] = outputFiles

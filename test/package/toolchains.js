@@ -1,5 +1,6 @@
-import { cpSync, existsSync } from 'node:fs'
+import { cpSync, existsSync, readdirSync, readFileSync } from 'node:fs'
 import { join } from 'node:path'
+import { gzipSync } from 'node:zlib'
 import { build } from 'esbuild'
 import { bearer, foreignToken, SECRET } from '../support/app.js'
 import { each } from '../support/each.js'
@@ -9,7 +10,7 @@ import { emptyProject } from './user-project.js'
 
 const TOOLS = [
   ...['fastify@5', '@fastify/autoload@6', '@types/node@20', 'typescript@5.9', 'ts7@npm:typescript@7'],
-  ...['jest@30', 'ts-jest@29', '@types/jest@30', 'vitest@4'],
+  ...['jest@30', 'ts-jest@29', '@types/jest@30', 'vitest@4', 'vite@8'],
   ...['@nestjs/common@12', '@nestjs/core@12', '@nestjs/platform-fastify@12', 'reflect-metadata@0.2', 'rxjs@7']
 ].map((spec) => spec.split(/(?<=.)@(.*)/, 2))
 
@@ -23,8 +24,9 @@ const usesOtherEntries =
 const usesPeerEntries = `import openid, { type OpenIdOptions } from 'fastify-gatehouse/openid'
 import passkeys, { type PasskeysOptions } from 'fastify-gatehouse/passkeys'
 import { checkStore } from 'fastify-gatehouse/testing'
+import { createClient } from 'fastify-gatehouse/client'
 export const origins = (a: OpenIdOptions, b: PasskeysOptions): string[] => [a.origin, b.origin]
-export const functions: Function[] = [openid, passkeys, checkStore]
+export const functions: Function[] = [openid, passkeys, checkStore, createClient]
 `
 const PEERS = { openid: 'openid-client@6', passkeys: '@simplewebauthn/server@13' }
 
@@ -125,6 +127,19 @@ export async function testToolchains(t, source) {
       t.same(warnings, [])
       await assertExampleRuns(t, project, options.outfile)
     }
+  })
+
+  await t.test('the client, in a page that Vite bundles', async (t) => {
+    const options = '--noEmit --strict --target es2022 --module preserve --lib es2022,dom --typeRoots none'
+    t.equal(await project.node(...COMPILERS.ts7, ...options.split(' '), 'page/main.ts'), '', 'needs no types of Node')
+    await project.node('node_modules/vite/bin/vite.js', 'build', 'page', '--sourcemap')
+    const assets = join(project.folder, 'page/dist/assets')
+    const read = (suffix) =>
+      readdirSync(assets).flatMap((name) => (name.endsWith(suffix) ? readFileSync(join(assets, name)) : []))
+    const sources = read('.map').flatMap((map) => JSON.parse(map).sources.map((path) => path.replace(/^(\.\.\/)+/, '')))
+    t.same(sources, ['node_modules/fastify-gatehouse/dist/client.mjs', 'main.ts'])
+    t.notMatch(read('.js').join(), /node:|\bprocess\b|\bBuffer\b|\brequire\b/)
+    t.ok(gzipSync(readFileSync(join(project.folder, sources[0]))).length < 3000)
   })
 
   // Last, since all of the above must work without them.

@@ -40,7 +40,7 @@ export const faults = {
  * A listening app with the users ada and bob, whose clock stands still. `/notes` takes any login and records who sent
  * what, and `/vault` needs a recent one. `build` gets the origin and the options, and gives another app than `totpApp`.
  */
-export async function clientSite(t, { cookies = false, core, build, ...options } = {}) {
+export async function clientSite(t, { cookies = false, host = '127.0.0.1', core, build, ...options } = {}) {
   const [seen, notes, hindrances] = [[], [], new Map()]
   const server = createServer((request, response) => {
     const [path] = request.url.split('?')
@@ -51,7 +51,7 @@ export async function clientSite(t, { cookies = false, core, build, ...options }
   })
   await once(server.listen(0, '127.0.0.1'), 'listening')
   t.teardown(() => server.close().closeAllConnections())
-  const origin = `http://127.0.0.1:${server.address().port}`
+  const origin = `http://${host}:${server.address().port}`
   const advance = stopClock(t)
   const all = {
     core: { from: ['header', 'cookie'], ...core },

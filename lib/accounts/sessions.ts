@@ -1,4 +1,5 @@
 import type { User } from '../../types/user.js'
+import { LONGEST_DURATION } from '../common/duration.js'
 import { configError } from '../common/errors.js'
 import { isRecord } from '../common/options.js'
 import {
@@ -97,9 +98,11 @@ async function strongerToken(
   const end =
     metadata.until === undefined ? (old.renewableUntil ?? (old.metadata && old.expiry)) : metadata.until * 1000
   const lifespan = Number(old.claims.exp) - Number(old.claims.iat)
+  // With `rotate: false`, the login of another library's refresh token may have no end either.
+  const left = end === null ? Infinity : Math.floor(end / 1000) - unixSeconds()
   const grants = {
     lifespan: lifespan >= 1 && lifespan < settings.lifespan() ? lifespan : undefined,
-    refreshLifespan: end === null ? undefined : Math.max(Math.floor(end / 1000) - unixSeconds(), 1)
+    refreshLifespan: left > LONGEST_DURATION ? undefined : Math.max(left, 1)
   }
   return {
     claims: { ...unsigned, ...amrOf(context, checked) },

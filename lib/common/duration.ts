@@ -21,14 +21,14 @@ const SECONDS_BY_UNIT = new Map(
   UNITS.flatMap(([seconds, spellings]) => spellings.split(' ').map((unit) => [unit, seconds] as const))
 )
 // About 3,000 years: any date this far ahead still fits a Date and a store's expiry.
-const LONGEST = 1e11
+export const LONGEST_DURATION = 1e11
 const LONGEST_TIMER = 2 ** 31 - 1
 
 /** The duration in seconds, zero included. */
 export function readDuration(value: unknown, name: string, fallback?: number): number {
   if (value === undefined && fallback !== undefined) return fallback
   const seconds = toSeconds(value)
-  if (!(seconds >= 0 && seconds <= LONGEST)) {
+  if (!(seconds >= 0 && seconds <= LONGEST_DURATION)) {
     throw configError(`${name} must be a duration, such as 900 (seconds), '15m', '1 day 2 hours' or { hours: 24 }`)
   }
   return seconds

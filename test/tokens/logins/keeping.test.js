@@ -184,3 +184,19 @@ t.test('in cookies, each refresh follows the account and is checked for its orig
   rows[0].active = false
   t.equal(outcome(await post('refresh', {}, { cookies })), '403 USER_INVALID')
 })
+
+t.test("a step-up takes the place of another library's login, even one without end", async (t) => {
+  for (const exp of each(t, [now() + DAY, undefined])) {
+    const { post, use } = await quickApp(t, {
+      core: { rotate: false, requireExpiry: false },
+      routes: { prefix: '/auth', stepUp: true }
+    })
+    const refresh = (refreshToken) => post('refresh', { refresh_token: refreshToken })
+    const old = (await refresh(await oldRefreshToken({ sub: 1, exp }))).json()
+    const next = (await post('step-up', { password: PASSWORD }, { token: old.access_token })).json()
+    t.equal(await use(next), '200')
+    t.ok(claimsOf(next.refresh_token).exp <= now() + 30 * DAY, 'within refreshLifespan')
+    t.equal((await refresh(next.refresh_token)).json().refresh_token, next.refresh_token)
+    t.equal(outcome(await refresh(old.refresh_token)), '401 TOKEN_REVOKED')
+  }
+})

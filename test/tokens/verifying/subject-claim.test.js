@@ -33,7 +33,7 @@ t.test('the first claim that a token has names its subject', async (t) => {
     [BOTH, { sub: '', user_id: 'b' }, 'b'],
     ['user_id', { sub: 'a', user_id: 7 }, '7'],
     ['user_id', { sub: 'a', user_id: 7, gh: 'their own claim' }, '7'],
-    ['/user/id', { user: { id: 7 } }, '7']
+    ['/sub/id', { sub: { id: 7 } }, '7']
   ]
   for (const [subjectClaim, claims, subject] of each(t, cases)) {
     t.equal(await subjectOf(await buildApp(t, { subjectClaim }), await foreignToken(claims)), subject)

@@ -1,16 +1,27 @@
-// Set SCREENSHOTS to a folder to keep a picture of each step.
-import { join } from 'node:path'
+// Passkeys, the second factor and the list of logins.
 import { TOTP } from 'otpauth'
 import t from 'tap'
 import { renderSVG } from 'uqr'
-import { startMailServer } from '../example/mail-server.js'
-import { makeDataFolder, PASSWORD, startMovieNight } from '../example/movie-night.js'
-import { claimsOf, foreignToken, SECRET } from '../support/app.js'
-import { eventually } from '../support/eventually.js'
-import { launchChromium, openPage } from './chromium.js'
-import { follow, logIn, PHONE, press, row, sees, sessionOf, submit } from './movie-night.js'
-
-t.setTimeout(400_000)
+import { clientOf, logIn as logInByApi, mailedLink, PASSWORD, signUp } from '../example/movie-night.js'
+import {
+  ageToken,
+  button,
+  checkLook,
+  dialog,
+  follow,
+  gone,
+  hasFocus,
+  logIn,
+  openMovieNight,
+  PHONE,
+  press,
+  row,
+  section,
+  sees,
+  seesBeside,
+  sessionOf,
+  submit
+} from './movie-night.js'
 
 const CODE = 'Code from your app, or a recovery code'
 const NEW_PASSWORD = 'an even better password'
@@ -18,60 +29,109 @@ const IPHONE =
   'Mozilla/5.0 (iPhone; CPU iPhone OS 17_5 like Mac OS X) AppleWebKit/605.1.15 (KHTML, like Gecko) Version/17.5 Mobile/15E148 Safari/604.1'
 const WINDOWS = 'Mozilla/5.0 (Windows NT 10.0; Win64; x64; rv:128.0) Gecko/20100101 Firefox/128.0'
 
-async function checkLook(t, page, name) {
-  t.equal(await page.evaluate(() => document.documentElement.scrollWidth), page.viewportSize().width, `${name} fits`)
-  const folder = process.env.SCREENSHOTS
-  if (folder) await page.screenshot({ path: join(folder, `${name}.png`), fullPage: true })
-}
+const { server, visit, enter } = await openMovieNight(t)
+const ageLogin = (page) => ageToken(page, 'auth_time')
+const endLogin = (page, device) =>
+  row(page, device)
+    .getByRole('button', { name: `End the login of ${device}` })
+    .click()
 
-/** Gives the page an access token of the same login that says that it began an hour ago. */
-async function ageLogin(page) {
-  const session = await sessionOf(page)
-  const claims = claimsOf(session.access_token)
-  session.access_token = await foreignToken({ ...claims, auth_time: claims.auth_time - 3600 })
-  await page.evaluate((stored) => localStorage.setItem('movie-night', stored), JSON.stringify(session))
-  await page.reload()
-}
+t.test('a passkey is added, listed, used and removed', async (t) => {
+  const { page, user } = await enter(t, '/security')
+  const devTools = await page.context().newCDPSession(page)
+  await devTools.send('WebAuthn.enable')
+  const { authenticatorId } = await devTools.send('WebAuthn.addVirtualAuthenticator', {
+    options: {
+      protocol: 'ctap2',
+      transport: 'internal',
+      hasResidentKey: true,
+      hasUserVerification: true,
+      isUserVerified: true
+    }
+  })
+  const verifyUser = (isUserVerified) => devTools.send('WebAuthn.setUserVerified', { authenticatorId, isUserVerified })
+  const passkey = row(section(page, 'Passkeys'), 'Chrome on Linux')
 
-t.test('the security page', async (t) => {
-  const browser = await launchChromium(t)
-  const { SMTP_URL, mails } = await startMailServer(t)
-  const server = await startMovieNight(t, { DATA_DIR: makeDataFolder(), SMTP_URL, JWT_SECRET: SECRET })
-  const nextLink = async () => /http\S+/.exec((await eventually(() => mails.shift())).text)[0]
-  const laptop = await openPage(t, browser, { userAgent: WINDOWS })
-  const phone = await openPage(t, browser, { ...PHONE, userAgent: IPHONE })
+  await ageLogin(page)
+  await press(page, 'Add a passkey')
+  await press(dialog(page), 'Cancel')
+  await hasFocus(t, button(page, 'Add a passkey'))
+  await button(page, 'Add a passkey').click({ trial: true })
+  t.equal(await page.getByRole('alert').count(), 0, 'giving up is no error')
+  await press(page, 'Add a passkey')
+  await submit(dialog(page), { Password: PASSWORD }, 'Continue')
+  await passkey.waitFor()
+  await press(page, 'Add a passkey')
+  await sees(t, page.getByRole('alert'), 'This device has a passkey for you already')
+  await checkLook(t, page, 'passkeys')
+
+  await press(page, 'Log out')
+  await verifyUser(false)
+  await press(page, 'Use a passkey')
+  await sees(t, page.getByRole('alert'), 'No passkey was used')
+  await verifyUser(true)
+  await press(page, 'Use a passkey')
+  await sees(t, page.getByRole('banner'), user.username)
+
+  await passkey.getByRole('button', { name: 'Remove the passkey Chrome on Linux' }).click()
+  await checkLook(t, page, 'remove-passkey')
+  await press(dialog(page), 'Remove the passkey')
+  await gone(passkey)
+  await hasFocus(t, page.getByRole('heading', { name: 'Passkeys' }))
+  await press(page, 'Log out')
+  await press(page, 'Use a passkey')
+  await sees(t, page.getByRole('alert'), 'That passkey was not accepted')
+  await checkLook(t, page, 'passkey-refused')
+})
+
+t.test('the prompt for the password takes the focus, at the foot of a long list of logins', async (t) => {
+  const { page, user } = await enter(t, '/security', async ({ username }) => {
+    for (let count = 0; count < 9; count++) await logInByApi(server, username, PASSWORD)
+  })
+  const logins = section(page, 'Where you are logged in').getByRole('listitem')
+  await logins.nth(10).waitFor()
+  await ageLogin(page)
+  await logins.last().getByRole('button').click()
+  const password = dialog(page).getByLabel('Password')
+  await hasFocus(t, password)
+  const { y } = await password.boundingBox()
+  t.ok(y > 0 && y < PHONE.viewport.height, 'it is in view')
+  await submit(dialog(page), { Password: 'not her password' }, 'Continue')
+  await seesBeside(t, dialog(page), 'Password', 'That password is wrong')
+  await checkLook(t, page, 'step-up')
+  await submit(dialog(page), { Password: PASSWORD }, 'Continue')
+  await gone(logins.nth(10))
+  t.equal((await user('GET', '/watchlist')).status, 401)
+  await hasFocus(t, page.getByRole('heading', { name: 'Where you are logged in' }))
+})
+
+t.test('the second factor', async (t) => {
+  const { username: Username } = await signUp(server)
+  const laptop = await visit(t, '/security', { userAgent: WINDOWS })
+  const phone = await visit(t, '/', { ...PHONE, userAgent: IPHONE, permissions: ['clipboard-read', 'clipboard-write'] })
+  for (const page of [laptop, phone]) await logIn(page, Username, PASSWORD)
+  await follow(phone, 'Security')
   let authenticator
   let recoveryCodes
 
   async function logInWithCode(page, Password, code) {
-    await submit(page, { Username: 'carol', Password }, 'Log in')
+    await submit(page, { Username, Password }, 'Log in')
     await submit(page, { [CODE]: code }, 'Log in')
   }
 
-  await t.test('a new user sees her logins', async (t) => {
-    await laptop.goto(`${server.url}/register`)
-    await submit(laptop, { Username: 'carol', Email: 'carol@example.com', Password: 'Password1' }, 'Register')
-    await sees(t, laptop.getByRole('alert'), 'too common')
-    await submit(laptop, { Password: PASSWORD }, 'Register')
-    await laptop.goto(await nextLink())
-    await press(laptop, 'Confirm')
-    await sees(t, laptop, 'Your address is confirmed')
-    for (const page of [laptop, phone]) {
-      await page.goto(`${server.url}/security`)
-      await logIn(page, 'carol', PASSWORD)
-    }
-    await laptop.reload()
-    await sees(t, row(laptop, 'Firefox on Windows'), 'This device')
-    await sees(t, row(laptop, 'Safari on iOS'), 'End')
-    await checkLook(t, laptop, 'logins')
-  })
+  async function readCodes(t) {
+    await sees(t, dialog(phone), 'You will not see them again')
+    const codes = (await phone.locator('pre').innerText()).split('\n')
+    t.equal(new Set(codes).size, 10)
+    t.notMatch(JSON.stringify(await sessionOf(phone)), codes[0])
+    return codes
+  }
 
-  await t.test('she turns the second factor on from a QR code, which ends her other login', async (t) => {
-    await submit(phone, { Password: 'not her password' }, 'Set up')
-    await sees(t, phone.getByRole('alert'), 'wrong')
+  await t.test('she turns it on from a QR code, which ends her other login', async (t) => {
+    await press(phone, 'Set up a second factor')
     const [answer] = await Promise.all([
       phone.waitForResponse('**/totp'),
-      submit(phone, { Password: PASSWORD }, 'Set up')
+      submit(phone, { Password: PASSWORD }, 'Continue')
     ])
     const { uri } = await answer.json()
     const image = await phone.getByAltText('QR code').getAttribute('src')
@@ -81,67 +141,82 @@ t.test('the security page', async (t) => {
     await checkLook(t, phone, 'qr-code')
 
     await submit(phone, { 'Code from your app': authenticator.generate({ timestamp: 0 }) }, 'Turn on')
-    await sees(t, phone.getByRole('alert'), /code/)
+    await seesBeside(t, phone, 'Code from your app', 'That code is wrong')
     await submit(phone, { 'Code from your app': authenticator.generate() }, 'Turn on')
-    await sees(t, phone, 'Keep these recovery codes')
-    recoveryCodes = (await phone.locator('pre').innerText()).split('\n')
-    t.equal(new Set(recoveryCodes).size, 10)
-    t.notMatch(JSON.stringify(await sessionOf(phone)), recoveryCodes[0])
-    await row(phone, 'Firefox on Windows').waitFor({ state: 'detached' })
-    await checkLook(t, phone, 'recovery-codes')
-    await press(phone, 'I have saved them')
-    await sees(t, phone, 'Each login asks for a code')
-
-    await laptop.reload()
+    recoveryCodes = await readCodes(t)
     await laptop.waitForURL('**/login')
   })
 
-  await t.test('a login needs a code', async (t) => {
-    await logInWithCode(laptop, PASSWORD, authenticator.generate({ timestamp: 0 }))
-    await sees(t, laptop.getByRole('alert'), /code/)
+  await t.test('the recovery codes can be copied, and stay until she has saved them', async (t) => {
+    await press(phone, 'Copy the codes')
+    await sees(t, phone, 'They are copied')
+    t.equal(await phone.evaluate(() => navigator.clipboard.readText()), recoveryCodes.join('\n'))
+    await checkLook(t, phone, 'recovery-codes')
+
+    for (const key of ['Escape', 'Escape']) await phone.keyboard.press(key)
+    await phone.goBack()
+    const [warning] = await Promise.all([
+      phone.waitForEvent('dialog'),
+      phone.evaluate(() => void setTimeout(() => location.reload()))
+    ])
+    t.equal(warning.type(), 'beforeunload')
+    await warning.dismiss()
+    t.strictSame(await readCodes(t), recoveryCodes)
+    await press(phone, 'I have saved them')
+    await follow(phone, 'Security')
+    await sees(t, phone, 'It is on')
+    await checkLook(t, phone, 'factor-on')
+  })
+
+  await t.test('new codes replace the old ones, and a login needs a code', async (t) => {
+    const old = recoveryCodes
+    await press(phone, 'New recovery codes')
+    await checkLook(t, phone, 'new-codes')
+    await submit(phone, { Password: PASSWORD, [CODE]: old[0] }, 'Make new codes')
+    recoveryCodes = await readCodes(t)
+    await press(phone, 'I have saved them')
+    await hasFocus(t, button(phone, 'New recovery codes'))
+
+    await logInWithCode(laptop, PASSWORD, old[1])
+    await seesBeside(t, laptop, CODE, 'That code is wrong')
     t.equal(await sessionOf(laptop), null)
-    await checkLook(t, laptop, 'login-code')
     // The present code turned the factor on, so it is used up. The next one is accepted early.
     await submit(laptop, { [CODE]: authenticator.generate({ timestamp: Date.now() + 30_000 }) }, 'Log in')
     await sees(t, row(laptop, 'Firefox on Windows'), 'This device')
   })
 
-  await t.test('an old login proves itself again before it ends another', async (t) => {
+  await t.test('an old login gives a code too before it ends another', async (t) => {
     await ageLogin(laptop)
-    await press(row(laptop, 'Safari on iOS'), 'End')
-    const prompt = laptop.locator('.panel', { hasText: 'show that it is you' })
-    await submit(prompt, { Password: PASSWORD }, 'Log in')
-    await prompt.getByLabel(CODE).waitFor()
-    await checkLook(t, laptop, 'prove-again')
-    await submit(prompt, { [CODE]: recoveryCodes[0] }, 'Log in')
-    await row(laptop, 'Safari on iOS').waitFor({ state: 'detached' })
+    await endLogin(laptop, 'Safari on iOS')
+    await submit(dialog(laptop), { Password: PASSWORD }, 'Continue')
+    await hasFocus(t, laptop.getByLabel(CODE))
+    await submit(dialog(laptop), { [CODE]: recoveryCodes[0] }, 'Continue')
+    await gone(row(laptop, 'Safari on iOS'))
     t.equal(await laptop.getByRole('listitem').count(), 1, 'the new login has replaced the old one')
-    await follow(phone, 'Houses')
     await phone.waitForURL('**/login')
   })
 
   await t.test('a reset by mail does not skip the factor, and a recovery code works once', async (t) => {
-    await follow(phone, 'Forgot your password?')
-    await submit(phone, { Email: 'carol@example.com' }, 'Send me a link')
-    await phone.goto(await nextLink())
+    const email = `${Username}@example.com`
+    await clientOf(server)('POST', '/auth/forgot-password', { email })
+    await phone.goto((await mailedLink(server, email, 'reset-password')).href)
     await submit(phone, { Password: NEW_PASSWORD }, 'Save')
     await sees(t, phone, 'Your password is changed')
-    await phone.goto(`${server.url}/security`)
+    await phone.goto(`${server.site}/security`)
     await logInWithCode(phone, NEW_PASSWORD, recoveryCodes[0])
-    await sees(t, phone.getByRole('alert'), /code/)
+    await seesBeside(t, phone, CODE, 'has been used')
+    await checkLook(t, phone, 'login-code')
     await submit(phone, { [CODE]: recoveryCodes[1] }, 'Log in')
     await sees(t, phone, 'This device')
-    await checkLook(t, phone, 'factor-on')
   })
 
   await t.test('she turns it off, and a recent login ends another at once', async (t) => {
-    await submit(phone, { Password: NEW_PASSWORD, [CODE]: recoveryCodes[2] }, 'Turn off')
+    await press(phone, 'Turn off the second factor')
+    await submit(phone, { Password: NEW_PASSWORD, [CODE]: recoveryCodes[2] }, 'Turn it off')
     await sees(t, phone, 'your password alone')
-    await laptop.reload()
-    await logIn(laptop, 'carol', NEW_PASSWORD)
-    await press(row(laptop, 'Safari on iOS'), 'End')
-    await row(laptop, 'Safari on iOS').waitFor({ state: 'detached' })
-    await phone.reload()
+    await laptop.waitForURL('**/login')
+    await logIn(laptop, Username, NEW_PASSWORD)
+    await endLogin(laptop, 'Safari on iOS')
     await phone.waitForURL('**/login')
     t.equal(await sessionOf(phone), null)
   })

@@ -1,159 +1,222 @@
+// Films, houses and turns.
 import t from 'tap'
-import {
-  clientOf,
-  DEMO_PASSWORD,
-  mailedLink,
-  makeDataFolder,
-  PASSWORD,
-  startMovieNight
-} from '../example/movie-night.js'
+import { addFilm, clientOf, DEMO_PASSWORD, makeHouse, signUp } from '../example/movie-night.js'
+import { each } from '../support/each.js'
 import { eventually } from '../support/eventually.js'
-import { launchChromium, openPage } from './chromium.js'
-import { follow, logIn, PHONE, press, row, sees, sessionOf, submit } from './movie-night.js'
+import {
+  button,
+  checkLook,
+  dialog,
+  follow,
+  freeze,
+  gone,
+  hasFocus,
+  logIn,
+  openMovieNight,
+  press,
+  row,
+  section,
+  sees,
+  seesBeside,
+  submit
+} from './movie-night.js'
 
-// It starts the app several times, which takes long on a busy machine.
-t.setTimeout(400_000)
+const { server, visit, enter } = await openMovieNight(t)
+const heading = (page, name) => page.getByRole('heading', { name, exact: true })
 
-const DATA_DIR = makeDataFolder()
-const browser = await launchChromium(t)
-
-t.test('Movie Night', async (t) => {
-  const server = await startMovieNight(t, { DATA_DIR })
-
-  await t.test('from sign-up to a turn and out again, on a phone', async (t) => {
-    const page = await openPage(t, browser, PHONE)
-    await page.goto(`${server.url}/houses`)
-    await page.waitForURL('**/login')
-
-    await follow(page, 'Create an account')
-    await submit(page, { Username: 'carol', Email: 'carol@example.com', Password: 'short' }, 'Register')
-    await sees(t, page.getByRole('alert'), /at least 8/)
-    await submit(page, { Password: PASSWORD }, 'Register')
-    await sees(t, page, 'Check your mail')
-    await follow(page, 'Go to the login')
-    await submit(page, { Username: 'carol', Password: PASSWORD }, 'Log in')
-    await sees(t, page.getByRole('alert'), 'not confirmed')
-    await page.goto((await mailedLink(server, 'carol@example.com', 'confirm')).href)
-    await press(page, 'Confirm')
-    await sees(t, page, 'Your address is confirmed')
-    await follow(page, 'Go to the login')
-    await logIn(page, 'carol', PASSWORD)
-
-    await submit(page, { Title: 'samurai' }, 'Search')
-    await row(page, 'Casablanca').waitFor({ state: 'detached' })
-    await press(row(page, 'Seven Samurai'), 'Add')
-    await sees(t, page, 'On your list')
-    await follow(page, 'Houses')
-    await sees(t, page, 'You are in no house yet')
-    await submit(page, { 'New house': '<b>Elm Street</b>' }, 'Create')
-    await sees(t, page.getByRole('heading'), '<b>Elm Street</b>')
-
-    const bob = await openPage(t, browser)
-    await bob.goto(page.url())
-    await logIn(bob, 'bob')
-    t.equal(bob.url(), page.url(), 'the login leads back to the page that was asked for')
-    await sees(t, bob.getByRole('alert'), 'one that you are a member of')
-    await follow(bob, 'Houses')
-    await press(row(bob, 'Elm Street'), 'Join')
-    await sees(t, bob, 'It is carol’s turn')
-
-    await page.reload()
-    await sees(t, page, 'Next: bob')
-    await press(row(page, 'Seven Samurai'), 'Watch')
-    await sees(t, page, 'It is bob’s turn')
-    await sees(t, row(page, 'Seven Samurai'), 'chosen by carol')
-    t.equal(await page.evaluate(() => document.documentElement.scrollWidth), PHONE.viewport.width)
-    await press(bob, 'Leave this house')
-    await sees(t, bob, 'Your houses')
-    await row(bob, 'Elm Street').getByRole('button', { name: 'Join' }).waitFor()
-
-    const { access_token } = await sessionOf(page)
-    await press(page, 'Log out')
-    await page.waitForURL('**/login')
-    t.equal(await sessionOf(page), null)
-    t.equal((await clientOf(server, access_token)('GET', '/watchlist')).status, 401)
-  })
-
-  await t.test('a password reset logs the other browser out', async (t) => {
-    const [old, page] = [await openPage(t, browser), await openPage(t, browser)]
-    await old.goto(server.url)
-    await logIn(old, 'bob')
-    await page.goto(server.url)
-    await follow(page, 'Forgot your password?')
-    await submit(page, { Email: 'bob@example.com' }, 'Send me a link')
-    await page.goto((await mailedLink(server, 'bob@example.com', 'reset-password')).href)
-    await submit(page, { Password: PASSWORD }, 'Save')
-    await sees(t, page, 'Your password is changed')
-    await follow(page, 'Go to the login')
-    await logIn(page, 'bob', PASSWORD)
-    await follow(old, 'Houses')
-    await old.waitForURL('**/login')
-    t.equal(await sessionOf(old), null)
-  })
-
-  await t.test('Authorize works in Swagger UI', async (t) => {
-    const page = await openPage(t, browser)
-    await page.goto(`${server.url}/docs`)
-    const operation = page.locator('.opblock-get', { has: page.locator('[data-path="/api/users"]') })
-    const answer = operation.locator('.live-responses-table')
-    await operation.locator('.opblock-summary-control').click()
-    await press(operation, 'Try it out')
-    await press(operation, 'Execute')
-    await sees(t, answer, 'GATEHOUSE_TOKEN_MISSING')
-
-    const { body } = await clientOf(server)('POST', '/auth/login', { username: 'admin', password: DEMO_PASSWORD })
-    await press(page, 'Authorize')
-    await page.locator('.modal-ux input').fill(body.access_token)
-    await page.locator('.modal-ux button.authorize').click()
-    await page.locator('.modal-ux .btn-done').click()
-    await press(operation, 'Execute')
-    await sees(t, answer, 'alice@example.com')
-  })
-})
-
-// Four more characters a step give the claims each of base64's three endings.
-for (const JWT_ISSUER of ['m', 'movie', 'movieclub']) {
-  t.test(`an expired token is refreshed unnoticed, with the issuer ${JWT_ISSUER}`, async (t) => {
-    const server = await startMovieNight(t, { DATA_DIR, JWT_ISSUER, JWT_AUTHMAXAGE: '4s' })
-    const page = await openPage(t, browser)
-    const troubles = []
-    page.on('console', (message) => troubles.push(message.text()))
-    page.on('response', (response) => response.status() >= 400 && troubles.push(response.url()))
-    await page.goto(server.url)
-    await logIn(page, 'alice')
-    await sees(t, page, 'Casablanca')
-
-    const before = await sessionOf(page)
-    await eventually(async () => {
-      const { body } = await clientOf(server, before.access_token)('GET', '/watchlist')
-      return body.code === 'GATEHOUSE_TOKEN_EXPIRED'
-    })
-    await follow(page, 'Houses')
-    await sees(t, page, 'Maple Lane')
-    t.not((await sessionOf(page)).refresh_token, before.refresh_token)
-    t.strictSame(troubles, [])
-  })
+async function addFilms(user, count) {
+  const ids = []
+  for (let number = 1; number <= count; number++) ids.push(await addFilm(user, number))
+  return ids
 }
 
-t.test('a login outlives an outage, and is shared by tabs', async (t) => {
-  const server = await startMovieNight(t, { DATA_DIR, JWT_AUTHMAXAGE: '4s' })
-  const page = await openPage(t, browser)
-  await page.goto(server.url)
-  await logIn(page, 'alice')
-  await page.context().setOffline(true)
-  await follow(page, 'Houses')
-  await sees(t, page.getByRole('alert'), 'The server cannot be reached')
-  await page.context().setOffline(false)
-  await follow(page, 'Watchlist')
-  await sees(t, page, 'Casablanca')
+t.test('the demo’s screens, on a phone and on a laptop', async (t) => {
+  for (const [device, options] of each(t, Object.entries({ phone: undefined, laptop: {} }))) {
+    const page = await visit(t, '/', options)
+    await button(page, 'Log in').waitFor()
+    await checkLook(t, page, `${device}-login`)
+    await logIn(page, 'alice')
+    await button(page, 'Added Amélie (2001)').waitFor()
+    t.equal(await page.title(), 'Your watchlist · Movie Night')
+    await checkLook(t, page, `${device}-watchlist`)
+    await follow(page, 'Houses')
+    await sees(t, row(page, 'Maple Lane'), 'alice and bob')
+    await checkLook(t, page, `${device}-houses`)
+    const card = row(page, 'Maple Lane')
+    t.strictSame(await card.getByRole('link').boundingBox(), await card.boundingBox(), 'the whole card is the link')
+    await card.getByRole('link').click()
+    await sees(t, page, 'It is your turn')
+    await checkLook(t, page, `${device}-house`)
+    await follow(page, 'Security')
+    await sees(t, page, 'This device')
+    await checkLook(t, page, `${device}-security`)
+  }
+})
 
-  const tab = await page.context().newPage()
-  await tab.goto(server.url)
-  await sees(t, tab, 'Casablanca')
-  const { refresh_token } = await sessionOf(tab)
-  const [refresh] = await Promise.all([page.waitForRequest('**/refresh'), follow(page, 'Houses')])
-  t.equal(refresh.postDataJSON().refresh_token, refresh_token, 'the first tab uses what the second has stored')
-  await sees(t, page, 'Maple Lane')
-  await press(page, 'Log out')
-  await tab.waitForURL('**/login')
+t.test('from a search to a turn, while both housemates’ pages catch up', async (t) => {
+  const { page, user } = await enter(t, '/')
+  for (const [Title, film] of each(t, [
+    ['amelie', 'Amélie'],
+    ['singin’ in', "Singin' in the Rain"]
+  ])) {
+    await submit(page, { Title }, 'Search')
+    await gone(row(page, 'Casablanca'))
+    await sees(t, section(page, 'Find a film'), film)
+  }
+  await press(page, "Add Singin' in the Rain (1952)")
+  await sees(t, section(page, 'Your watchlist'), 'Singin')
+  await follow(page, 'Houses')
+  await sees(t, page, 'You are in no house yet')
+  await submit(page, { 'New house': '  ' }, 'Create')
+  await seesBeside(t, page, 'New house', 'Give the house a name')
+  await checkLook(t, page, 'house-without-a-name')
+  await submit(page, { 'New house': '<b>Elm Street</b>' }, 'Create')
+  await hasFocus(t, heading(page, '<b>Elm Street</b>'))
+
+  const bob = await visit(t, page.url())
+  await logIn(bob, 'bob')
+  await sees(t, bob, 'You are not a member of this house')
+  t.equal(bob.url(), page.url(), 'the login leads back to the page that was asked for')
+  await checkLook(t, bob, 'not-a-member')
+  await follow(bob, 'Find a house to join')
+  await press(bob, `Join <b>Elm Street</b>, with ${user.username}`)
+  await sees(t, bob, `It is ${user.username}’s turn`)
+
+  await sees(t, page, 'Next: bob')
+  await press(page, "Watch Singin' in the Rain (1952)")
+  await sees(t, page, 'It is bob’s turn')
+  await sees(t, bob, 'It is your turn')
+  await sees(t, row(bob, 'Singin'), `chosen by ${user.username}`)
+  await press(bob, 'Leave this house')
+  await sees(t, bob, 'Your houses')
+  await sees(t, page, 'Nobody else is in this house')
+})
+
+t.test('two houses of one name are told apart by their members', async (t) => {
+  const owners = [await signUp(server), await signUp(server)]
+  for (const owner of owners) await owner('POST', '/houses', { name: 'Home' })
+  const { page } = await enter(t, '/houses')
+  await submit(page, { Name: 'home' }, 'Search')
+  await gone(row(page, 'Maple Lane'))
+  for (const { username } of each(t, owners)) await sees(t, row(page, 'Home'), username)
+  await checkLook(t, page, 'two-homes')
+  await press(page, `Join Home, with ${owners[1].username}`)
+  await sees(t, page, `It is ${owners[1].username}’s turn`)
+})
+
+t.test('a pick out of turn is explained, and the page catches up', async (t) => {
+  const housemate = await signUp(server)
+  const {
+    page,
+    user,
+    prepared: house
+  } = await enter(t, undefined, async (user) => {
+    await addFilms(user, 1)
+    return makeHouse(user, housemate)
+  })
+  await button(page, 'Watch Film 1').waitFor()
+  await freeze(page)
+  await user('POST', `${house}/turns`, { watchlistId: await addFilm(user, 2) })
+  await press(page, 'Watch Film 1')
+  await sees(t, dialog(page), 'It is no longer your turn')
+  await sees(t, page, `It is ${housemate.username}’s turn`)
+  await checkLook(t, page, 'out-of-turn')
+  await press(page, 'Close')
+  await hasFocus(t, heading(page, 'Shared flat'))
+})
+
+t.test('deleting a house is confirmed, also if the page still shows a housemate', async (t) => {
+  const housemate = await signUp(server)
+  const { page, user, prepared: house } = await enter(t, undefined, (user) => makeHouse(user, housemate))
+  await sees(t, page, `Next: ${housemate.username}`)
+  await freeze(page)
+  await housemate('DELETE', `${house}/memberships`)
+  await press(page, 'Leave this house')
+  await sees(t, dialog(page), 'You are its last member')
+  await checkLook(t, page, 'delete-house')
+  await press(page, 'Cancel')
+  await hasFocus(t, button(page, 'Leave this house'))
+  t.equal((await user('GET', `${house}/turns`)).status, 200)
+  await press(page, 'Leave this house')
+  await press(page, 'Delete the house')
+  await sees(t, page, 'You are in no house yet')
+  t.equal((await user('GET', `${house}/turns`)).status, 404)
+})
+
+t.test('leaving a house that she has left on another device is no error', async (t) => {
+  const { page, user, prepared: house } = await enter(t, undefined, (user) => makeHouse(user))
+  await sees(t, page, 'It is your turn')
+  await freeze(page)
+  await user('DELETE', `${house}/memberships`)
+  await press(page, 'Leave this house')
+  await sees(t, page, 'You are in no house yet')
+  t.equal(await dialog(page).count(), 0)
+})
+
+t.test('a double tap acts once, though another button has moved under the finger', async (t) => {
+  const { page, prepared: house } = await enter(t, '/', async (user) => {
+    await addFilms(user, 6)
+    return makeHouse(user)
+  })
+  await page.clock.install()
+  const changes = []
+  page.on('request', (request) => request.method() !== 'GET' && changes.push(request.method()))
+  // Scrolling would make up for some of the movement.
+  await page.setViewportSize({ width: 360, height: 2400 })
+
+  for (const [path, name, method] of each(t, [
+    ['/', 'Remove Film 1', 'DELETE'],
+    ['/', 'Add Casablanca (1942)', 'POST'],
+    [house, 'Watch Film 2', 'POST']
+  ])) {
+    await page.goto(server.site + path)
+    await button(page, name).waitFor()
+    await checkLook(t, page, 'long-list')
+    const { x, y, height } = await button(page, name).boundingBox()
+    const tap = () => page.touchscreen.tap(x + 20, y + height / 2)
+    await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 10_000)
+    await tap()
+    await eventually(async () => {
+      await page.clock.runFor(1)
+      return (await button(page, name).count()) === 0
+    })
+    await page.clock.runFor(150)
+    await tap()
+    await page.clock.resume()
+    await follow(page, 'Security')
+    await sees(t, page, 'This device')
+    t.strictSame(changes.splice(0), [method])
+  }
+})
+
+t.test('the keyboard keeps its place, and Enter twice removes one film', async (t) => {
+  const { page, user } = await enter(t, '/', (user) => addFilms(user, 2))
+  await hasFocus(t, heading(page, 'Your watchlist'))
+  await button(page, 'Add Alien (1979)').press('Enter')
+  await hasFocus(t, button(page, 'Added Alien (1979)'))
+  await button(page, 'Remove Film 1').press('Enter')
+  await gone(row(page, 'Film 1'))
+  await hasFocus(t, heading(page, 'Your watchlist'))
+  await page.keyboard.press('Enter')
+  await page.keyboard.press('Tab')
+  await hasFocus(t, button(page, 'Remove Film 2'))
+  t.equal((await user('GET', '/watchlist')).body.length, 2)
+})
+
+t.test('Authorize works in Swagger UI', async (t) => {
+  const page = await visit(t, '/docs', {})
+  const operation = page.locator('.opblock-get', { has: page.locator('[data-path="/api/users"]') })
+  const answer = operation.locator('.live-responses-table')
+  await operation.locator('.opblock-summary-control').click()
+  await press(operation, 'Try it out')
+  await press(operation, 'Execute')
+  await sees(t, answer, 'GATEHOUSE_TOKEN_MISSING')
+
+  const { body } = await clientOf(server)('POST', '/auth/login', { username: 'admin', password: DEMO_PASSWORD })
+  await press(page, 'Authorize')
+  await page.locator('.modal-ux input').fill(body.access_token)
+  await page.locator('.modal-ux button.authorize').click()
+  await page.locator('.modal-ux .btn-done').click()
+  await press(operation, 'Execute')
+  await sees(t, answer, 'alice@example.com')
 })

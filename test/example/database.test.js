@@ -44,11 +44,24 @@ t.test("Movie Night's database", async (t) => {
     (await call(undefined, 'POST', '/auth/login', { username, password: PASSWORD })).json().access_token
   const tokens = { ada: await logIn('ada'), bob: await logIn('bob'), visitor: undefined }
 
-  await t.test('one from before the second factor keeps its users and houses', async (t) => {
+  await t.test('one from before the second factor and passkeys keeps its users and houses', async (t) => {
     t.strictSame((await call(tokens.ada, 'GET', '/second-factor')).json(), { isOn: false })
     t.strictSame((await call(tokens.ada, 'GET', '/houses/joined')).json(), [
-      { id: 1, name: 'Old house', isAdmin: true }
+      { id: 1, name: 'Old house', members: ['ada'], isAdmin: true }
     ])
+    t.strictSame((await call(tokens.ada, 'GET', '/auth/passkeys')).json(), [])
+  })
+
+  await t.test('passkeys belong to PUBLIC_URL, or to localhost where that can have none', async (t) => {
+    for (const [PUBLIC_URL, host] of each(t, [
+      ['https://movies.example.com/app', 'movies.example.com'],
+      ['http://nas.local:3000', 'localhost'],
+      ['https://192.0.2.7', 'localhost'],
+      ['https://[2001:db8::1]', 'localhost']
+    ])) {
+      const given = await readSettings({ env: { JWT_SECRET: SECRET, PUBLIC_URL }, argv: [] })
+      t.equal(new URL(given.passkeyOrigin).hostname, host)
+    }
   })
 
   await t.test('a request loads each row once, and none that a refusal does not need', async (t) => {
@@ -61,20 +74,20 @@ t.test("Movie Night's database", async (t) => {
       ['bob', ['GET', '/houses/1/turns'], 200, ['houses', 'users', 'turns']],
       ['bob', ['POST', '/houses/1/turns', { watchlistId: 1 }], 403, ['houses']],
       ['ada', ['POST', '/houses/1/turns', { watchlistId: 1 }], 204, ['houses', 'watchlist', 'users']],
-      ['bob', ['DELETE', '/watchlist/2'], 404, ['watchlist']],
-      ['ada', ['DELETE', '/watchlist/2'], 204, ['watchlist', 'users']],
+      ['bob', ['DELETE', '/watchlist/2'], 204, ['users']],
+      ['ada', ['DELETE', '/watchlist/2'], 204, ['users']],
       ['ada', ['POST', '/watchlist', { imdbId: 'tt0000003', title: 'Three' }], 200, ['users']],
       ['ada', ['GET', '/watchlist'], 200, ['users', 'watchlist']],
       ['ada', ['POST', '/houses', { name: 'New house' }], 201, ['users']],
       ['ada', ['GET', '/houses'], 200, ['houses']],
       ['ada', ['GET', '/houses/joined'], 200, ['users', 'memberships']],
-      ['ada', ['DELETE', '/houses/1/memberships'], 204, ['houses', 'users']],
+      ['ada', ['DELETE', '/houses/1/memberships'], 204, ['houses', 'users', 'memberships']],
       ['ada', ['GET', '/second-factor'], 200, ['users']]
     ])) {
       queries.length = 0
       const { statusCode } = await call(tokens[caller], ...request)
       // "select 1 ... for update" takes a lock, and loads nothing.
-      const loaded = queries.flatMap((query) => /^select (?!1 from).*? from "(\w+)"/.exec(query)?.[1] ?? [])
+      const loaded = queries.flatMap((query) => /^select (?!1 from).*? from "(\w+)"/s.exec(query)?.[1] ?? [])
       t.strictSame([statusCode, loaded], [status, tables])
     }
   })

@@ -12,7 +12,8 @@ import { bundledServer, EXAMPLE } from './bundle.js'
 export const DEMO_PASSWORD = 'pass-the-popcorn'
 export const PASSWORD = 'a good long password'
 
-const NODE_FLAGS = [...UNOPTIMIZED_WASM, `--import=${new URL('deadlines.js', import.meta.url)}`]
+const PRELOADS = ['deadlines.js', 'clock.js'].map((file) => `--import=${new URL(file, import.meta.url)}`)
+const NODE_FLAGS = [...UNOPTIMIZED_WASM, ...PRELOADS]
 
 const running = new Set()
 const folders = []
@@ -41,8 +42,15 @@ export async function startMovieNight(t, env, flags = ['--demo'], { fromSource =
   const closed = once(child, 'close').finally(() => running.delete(child))
   const server = {
     url: `http://127.0.0.1:${port}`,
+    /** Where a browser opens it. */
+    site: `http://localhost:${port}`,
     output: '',
     expireDeadlines: () => child.kill('SIGUSR2'),
+    async skipMinute() {
+      const from = server.output.length
+      child.kill('SIGHUP')
+      await eventually(() => server.output.includes('A minute has passed', from))
+    },
     async stop(signal = 'SIGINT') {
       child.kill(signal)
       return (await closed)[0]

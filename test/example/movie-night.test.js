@@ -17,7 +17,7 @@ const DATA_DIR = makeDataFolder()
 
 t.test('with no configuration', async (t) => {
   const server = await startMovieNight(t, { DATA_DIR }, ['--demo'], { fromSource: true })
-  t.match(server.output, `Movie Night is at ${server.url}`)
+  t.match(server.output, `Movie Night is at ${server.site}`)
   t.match(server.output, `Demo logins: alice, bob, admin. Password: ${DEMO_PASSWORD}`)
   const [matrix] = /^METHOD .*?\n(?=\n)/ms.exec(server.output)
   t.equal(matrix, readFileSync(new URL('access-matrix.txt', import.meta.url), 'utf8'), 'who may call which route')
@@ -59,6 +59,7 @@ t.test('with OMDb', async (t) => {
   ]
   const answers = {
     'up & away': [200, { Search: [...found, found[0]], Response: 'True' }],
+    "up's": [200, { Search: found, Response: 'True' }],
     nothing: [200, { Response: 'False', Error: 'Movie not found!' }],
     a: [200, { Response: 'False', Error: 'Too many results.' }],
     refused: [401, { Response: 'False', Error: 'Invalid API key!' }],
@@ -84,6 +85,7 @@ t.test('with OMDb', async (t) => {
     { imdbId: 'tt1049413', title: 'Up', year: 2009, poster: 'https://example.com/up.jpg' },
     { imdbId: 'tt0000001', title: 'Up Again', year: null, poster: null }
   ])
+  t.strictSame((await search('up’s')).body, films, 'OMDb is asked with a straight apostrophe')
   for (const film of each(t, films)) t.match(await user('POST', '/watchlist', film), { status: 200, body: film })
   for (const text of each(t, ['nothing', 'a', ''])) t.strictSame(await search(text), { status: 200, body: [] })
 

@@ -26,7 +26,7 @@ export async function testRules(t, server) {
     const alice = await logIn(server, 'alice')
     t.equal((await alice('GET', '/watchlist')).body.length, 3)
     const { body: houses } = await alice('GET', '/houses')
-    t.strictSame(houses, [{ id: 1, name: 'Maple Lane' }])
+    t.strictSame(houses, [{ id: 1, name: 'Maple Lane', members: ['alice', 'bob'] }])
     t.match((await alice('GET', '/houses/1/turns')).body, {
       current: { username: 'alice' },
       next: { username: 'bob' },
@@ -55,12 +55,12 @@ export async function testRules(t, server) {
     const [first, second] = await Promise.all([1, 2].map(() => owner('POST', '/watchlist', ALIEN)))
     t.strictSame(second, first)
     const missing = await other('DELETE', '/watchlist/2147483647')
-    t.equal(missing.status, 404)
+    t.equal(missing.status, 204)
     t.strictSame(await other('DELETE', `/watchlist/${first.body.id}`), missing)
     t.strictSame((await other('GET', '/watchlist')).body, [])
     t.strictSame((await owner('GET', '/watchlist')).body, [{ id: first.body.id, ...ALIEN }])
-    for (const status of each(t, [204, 404]))
-      t.equal((await owner('DELETE', `/watchlist/${first.body.id}`)).status, status)
+    for (const time of each(t, ['once', 'again']))
+      t.equal((await owner('DELETE', `/watchlist/${first.body.id}`)).status, 204, time)
     t.strictSame((await owner('GET', '/watchlist')).body, [])
   })
 
@@ -71,6 +71,26 @@ export async function testRules(t, server) {
     const expected = { '%': '100% Cinema', _: 'a_b', '\\': 'back\\slash', CINEMA: '100% Cinema' }
     for (const [text, name] of each(t, Object.entries(expected)))
       t.equal((await find(text)).map((house) => house.name).join(), name)
+  })
+
+  await t.test('a search ignores accents and quotes, on either side', async (t) => {
+    const user = await signUp(server)
+    for (const name of ['Café Élysée', 'Zoe’s', "Finn's", 'Søren', 'Noel']) await user('POST', '/houses', { name })
+    for (const [path, search, expected] of each(t, [
+      ['/movies', 'amelie', 'Amélie'],
+      ['/movies', 'AME\u0301LIE', 'Amélie'],
+      ['/movies', 'singin’ in', "Singin' in the Rain"],
+      ['/movies', 'singin in', "Singin' in the Rain"],
+      ['/houses', 'cafe elysee', 'Café Élysée'],
+      ['/houses', "zoë's", 'Zoe’s'],
+      ['/houses', 'finn’s', "Finn's"],
+      ['/houses', 'finns', "Finn's"],
+      ['/houses', 'soren', 'Søren'],
+      ['/houses', 'NOËL', 'Noel']
+    ])) {
+      const { body } = await user('GET', `${path}?${new URLSearchParams({ search })}`)
+      t.equal(body.map((found) => found.title ?? found.name).join(), expected)
+    }
   })
 
   await t.test('a mistake is refused with its cause, and changes nothing', async (t) => {
@@ -180,5 +200,14 @@ export async function testRules(t, server) {
     const answers = await Promise.all([b, c].map((user) => user('DELETE', `${house}/memberships`)))
     t.match(answers, [{ status: 204 }, { status: 204 }])
     t.equal((await a('POST', `${house}/memberships`)).status, 404)
+  })
+
+  await t.test('with keepHouse, only one of two who leave together does', async (t) => {
+    const users = await newUsers(2)
+    const house = await makeHouse(...users)
+    const answers = await Promise.all(users.map((user) => user('DELETE', `${house}/memberships?keepHouse=true`)))
+    t.strictSame(answers.map(({ status }) => status).sort(), [204, 409])
+    const last = users[answers.findIndex(({ status }) => status === 409)]
+    t.match((await last('GET', '/houses/joined')).body, [{ members: [last.username], isAdmin: true }])
   })
 }

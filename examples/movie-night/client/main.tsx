@@ -1,82 +1,90 @@
+import { QueryClientProvider, useQuery } from '@tanstack/react-query'
 import type { ReactNode } from 'react'
 import { createRoot } from 'react-dom/client'
 import { BrowserRouter, Link, Navigate, NavLink, Outlet, Route, Routes, useLocation } from 'react-router'
-import { Confirm, ForgotPassword, Login, Register, ResetPassword } from './account'
-import { account, auth } from './api'
-import { Houses } from './houses'
-import { Form, Problem, useGet } from './parts'
-import { Security } from './security'
-import { type Member, Turns } from './turns'
-import { Watchlist } from './watchlist'
+import { auth, useUser } from './api'
+import { Button } from './parts/button'
+import { Status } from './parts/data'
+import { closeDialogs } from './parts/dialog'
+import { queries } from './queries'
+import { Houses } from './screens/houses'
+import { Login } from './screens/login'
+import { Confirm, ForgotPassword, ResetPassword } from './screens/mailed-links'
+import { Register } from './screens/register'
+import { Security } from './screens/security'
+import { Turns } from './screens/turns'
+import { Watchlist } from './screens/watchlist'
 
-function Page({ menu, children }: { menu?: ReactNode; children: ReactNode }): ReactNode {
+// When the user changes, in this tab or another, nothing of the former one stays.
+let shownId: number | undefined
+auth.subscribe(() => {
+  if (shownId !== undefined && shownId !== auth.user()?.id) {
+    queries.clear()
+    closeDialogs()
+  }
+  shownId = auth.user()?.id
+})
+
+function Page(): ReactNode {
+  const user = useUser()
   return (
     <>
       <header>
         <Link to="/">Movie Night</Link>
-        {menu}
+        {user && (
+          <>
+            <nav>
+              <NavLink to="/">Watchlist</NavLink>
+              <NavLink to="/houses">Houses</NavLink>
+              <NavLink to="/security">Security</NavLink>
+            </nav>
+            <small>{user.username}</small>
+            <Button failure="You are still logged in" onPress={auth.logout}>
+              Log out
+            </Button>
+          </>
+        )}
       </header>
-      <main>{children}</main>
+      <main>
+        <Outlet />
+      </main>
     </>
-  )
-}
-
-/** The tokens leave this browser even if the server cannot be told. */
-function logOut(): Promise<unknown> {
-  return account('logout', { refresh_token: auth.getSessionState()?.refresh_token }).finally(auth.logout)
-}
-
-function LoggedIn(): ReactNode {
-  const me = useGet<Member>('/auth/me')
-  const menu = (
-    <>
-      <nav>
-        <NavLink to="/">Watchlist</NavLink>
-        <NavLink to="/houses">Houses</NavLink>
-        <NavLink to="/security">Security</NavLink>
-      </nav>
-      <small>{me.data?.username}</small>
-      <Form look="quiet" button="Log out" onSubmit={logOut} />
-    </>
-  )
-  return (
-    <Page menu={menu}>
-      <Problem message={me.error} />
-      <Outlet context={me.data} />
-    </Page>
   )
 }
 
 function Private(): ReactNode {
+  const user = useUser()
   const { pathname } = useLocation()
-  // The hook renders us again on each change. Its own answer is "logged out" at first, even with a stored login.
-  auth.useAuth()
-  return auth.getSessionState() ? <LoggedIn /> : <Navigate to="/login" replace state={{ from: pathname }} />
+  if (user === undefined) return <Connecting />
+  // The key empties the forms too.
+  return user ? <Outlet key={user.id} /> : <Navigate to="/login" replace state={{ from: pathname }} />
 }
 
-const Public = (): ReactNode => (
-  <Page>
-    <Outlet />
-  </Page>
-)
+/** A login is stored, and the server has not yet said whose it is. */
+function Connecting(): ReactNode {
+  const queryFn = (): Promise<null> => auth.reload().then(() => null)
+  return <Status of={useQuery({ queryKey: ['user'], queryFn })} />
+}
 
 createRoot(document.getElementById('app') ?? document.body).render(
-  <BrowserRouter>
-    <Routes>
-      <Route element={<Public />}>
-        <Route path="login" element={<Login />} />
-        <Route path="register" element={<Register />} />
-        <Route path="confirm" element={<Confirm />} />
-        <Route path="forgot-password" element={<ForgotPassword />} />
-        <Route path="reset-password" element={<ResetPassword />} />
-      </Route>
-      <Route element={<Private />}>
-        <Route index element={<Watchlist />} />
-        <Route path="houses" element={<Houses />} />
-        <Route path="houses/:id" element={<Turns />} />
-        <Route path="security" element={<Security />} />
-      </Route>
-      <Route path="*" element={<Navigate to="/" replace />} />
-    </Routes>
-  </BrowserRouter>
+  <QueryClientProvider client={queries}>
+    <BrowserRouter>
+      <Routes>
+        <Route element={<Page />}>
+          <Route path="login" element={<Login />} />
+          <Route path="register" element={<Register />} />
+          <Route path="confirm" element={<Confirm />} />
+          <Route path="forgot-password" element={<ForgotPassword />} />
+          <Route path="reset-password" element={<ResetPassword />} />
+          <Route element={<Private />}>
+            <Route index element={<Watchlist />} />
+            <Route path="houses" element={<Houses />} />
+            <Route path="houses/:id" element={<Turns />} />
+            <Route path="security" element={<Security />} />
+          </Route>
+          <Route path="*" element={<Navigate to="/" replace />} />
+        </Route>
+      </Routes>
+    </BrowserRouter>
+  </QueryClientProvider>
 )

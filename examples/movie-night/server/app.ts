@@ -3,9 +3,11 @@ import swaggerUi from '@fastify/swagger-ui'
 import Fastify, { type FastifyInstance } from 'fastify'
 import gatehouse from 'fastify-gatehouse'
 import accounts from 'fastify-gatehouse/accounts'
+import passkeys from 'fastify-gatehouse/passkeys'
 import nodemailer from 'nodemailer'
 import type { Database } from './database.js'
 import { handleError } from './errors.js'
+import { passkeyDirectory } from './passkeys.js'
 import { clientRoutes } from './routes/client.js'
 import { houseRoutes } from './routes/houses.js'
 import { turnRoutes } from './routes/turns.js'
@@ -48,7 +50,22 @@ export async function buildApp(settings: Settings, { db, store }: Database): Pro
     },
     refuseCommonPasswords: true,
     totp: { issuer: 'Movie Night', key: settings.totpKey },
-    routes: { prefix: '/api/auth', logins: true, endReplacedLogin: true }
+    routes: {
+      prefix: '/api/auth',
+      logins: true,
+      endReplacedLogin: true,
+      stepUp: true,
+      resendConfirmation: true,
+      correctEmail: true,
+      recoveryCodes: true
+    }
+  })
+
+  await app.register(passkeys, {
+    prefix: '/api/auth',
+    origin: settings.passkeyOrigin,
+    name: 'Movie Night',
+    credentials: passkeyDirectory(db)
   })
 
   await app.register(watchlistRoutes, { prefix: '/api', db, settings })

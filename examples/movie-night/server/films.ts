@@ -1,6 +1,7 @@
 import { s } from 'fastify-gatehouse'
 import { HttpError } from './errors.js'
 import type { Film } from './schemas.js'
+import { includes } from './search.js'
 import type { Settings } from './settings.js'
 
 const OMDB_TIMEOUT_MS = 4000
@@ -33,9 +34,11 @@ const OmdbAnswer = s.object({
 })
 
 export async function searchFilms({ omdbKey, omdbUrl }: Settings, search: string): Promise<Film[]> {
-  if (omdbKey === null) return BUILT_IN.filter((film) => film.title.toLowerCase().includes(search.toLowerCase()))
+  if (omdbKey === null) return BUILT_IN.filter((film) => includes(film.title, search))
   if (search === '') return []
-  const url = new URL(`?${new URLSearchParams({ apikey: omdbKey, type: 'movie', s: search })}`, omdbUrl)
+  // A phone's keyboard curls the quotes that were typed straight.
+  const title = search.replace(/[‘’]/g, "'").replace(/[“”]/g, '"')
+  const url = new URL(`?${new URLSearchParams({ apikey: omdbKey, type: 'movie', s: title })}`, omdbUrl)
   try {
     const response = await fetch(url, { signal: AbortSignal.timeout(OMDB_TIMEOUT_MS) })
     const { error, films } = s.parse(OmdbAnswer, await response.json())

@@ -1,4 +1,4 @@
-import { and, desc, eq, inArray, notExists, type SQL, sql } from 'drizzle-orm'
+import { and, desc, eq, inArray, type SQL, sql } from 'drizzle-orm'
 import type { Db } from './database.js'
 import { HttpError } from './errors.js'
 import { houses, memberships, users } from './tables.js'
@@ -19,6 +19,11 @@ export interface House {
 export function membership(houseId: number, userId: number): SQL | undefined {
   return and(eq(memberships.houseId, houseId), eq(memberships.userId, userId))
 }
+
+/** For a query on `houses`: the names of each one's members. */
+export const memberNames = sql<string[]>`array(
+  select username from memberships join users on users.id = user_id where house_id = houses.id order by username
+)`
 
 export async function findHouse(db: Db, id: number): Promise<House | null> {
   const rows = await db
@@ -41,8 +46,8 @@ export function changeHouse(db: Db, id: number, change: (tx: Db) => Promise<unkn
   })
 }
 
-/** A house always has an admin, and goes with its last member. */
-export function leaveHouse(db: Db, houseId: number, userId: number): Promise<void> {
+/** A house always has an admin, and goes with its last member. With `keepHouse`, that member is refused instead. */
+export function leaveHouse(db: Db, houseId: number, userId: number, keepHouse: boolean): Promise<void> {
   return changeHouse(db, houseId, async (tx) => {
     const inHouse = eq(memberships.houseId, houseId)
     const staying = () => tx.select({ id: memberships.userId }).from(memberships).where(inHouse)
@@ -52,6 +57,8 @@ export function leaveHouse(db: Db, houseId: number, userId: number): Promise<voi
       .update(memberships)
       .set({ isAdmin: true })
       .where(and(inHouse, inArray(memberships.userId, admin)))
-    await tx.delete(houses).where(and(eq(houses.id, houseId), notExists(staying())))
+    if ((await staying()).length > 0) return
+    if (keepHouse) throw new HttpError(409, 'You are the last member, so leaving would delete the house')
+    await tx.delete(houses).where(eq(houses.id, houseId))
   })
 }

@@ -29,15 +29,12 @@ export function hasTheTurnIn(house: Resource<House, ById>): Rule {
 }
 
 // Watchlists are private, so `hide` answers for someone else's entry as for one that does not exist.
-export function entryInPath(db: Db): Resource<Entry, ById> {
-  return resource('entry', (request: ById) => findEntry(db, request.params.id), { hide: true, types: OWNED })
-}
-
 export function entryInBody(db: Db): Resource<Entry, Choice> {
   return resource('entry', (request: Choice) => findEntry(db, request.body.watchlistId), { hide: true })
 }
 
-/** Memberships are only ever listed, so there is none to load. */
+// These two only filter queries, so there is no row to load.
+export const entryRow = resource('entry', (): Entry | null => null, { types: OWNED })
 export const membershipRow = resource('membership', (): Membership | null => null, { types: OWNED })
 
 /** One rule for a guard and for a list's filter. */

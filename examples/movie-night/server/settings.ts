@@ -1,5 +1,6 @@
 import { randomBytes, randomUUID } from 'node:crypto'
 import { link, mkdir, readFile, rm, writeFile } from 'node:fs/promises'
+import { isIP } from 'node:net'
 import { join } from 'node:path'
 import { type GatehouseOptions, type Infer, optionsFromEnv, s } from 'fastify-gatehouse'
 
@@ -19,6 +20,7 @@ const Environment = s.object({
 
 export interface Settings extends Infer<typeof Environment> {
   publicUrl: string
+  passkeyOrigin: string
   totpKey: string
   isDemo: boolean
   tokens: GatehouseOptions
@@ -29,14 +31,22 @@ export async function readSettings({ env, argv }: NodeJS.Process): Promise<Setti
   const tokens = optionsFromEnv(env)
   const secret = tokens.secret ?? (await keepSecret(given.dataFolder))
   const isDeployed = env.NODE_ENV === 'production' || given.publicUrl !== null || given.trustProxy !== null
+  const localUrl = `http://localhost:${given.port}/`
+  const publicUrl = given.publicUrl ?? localUrl
   return {
     ...given,
-    publicUrl: given.publicUrl ?? `http://127.0.0.1:${given.port}/`,
+    publicUrl,
+    passkeyOrigin: new URL(allowsPasskeys(new URL(publicUrl)) ? publicUrl : localUrl).origin,
     isDemo: argv.includes('--demo') && given.host === '127.0.0.1' && !isDeployed,
     // The accounts plugin derives a key of its own from this one.
     totpKey: given.totpKey ?? (typeof secret === 'string' ? secret : await keepSecret(given.dataFolder)),
     tokens: { ...tokens, secret }
   }
+}
+
+/** Browsers offer passkeys only on a secure page with a domain name. */
+function allowsPasskeys({ protocol, hostname }: URL): boolean {
+  return /(^|\.)localhost$/.test(hostname) || (protocol === 'https:' && !isIP(hostname.replace(/[[\]]/g, '')))
 }
 
 /** A link appears whole and never replaces a file, so processes that start together agree on one secret. */

@@ -1,5 +1,16 @@
 import { sql } from 'drizzle-orm'
-import { boolean, index, integer, pgTable, serial, text, timestamp, unique, uniqueIndex } from 'drizzle-orm/pg-core'
+import {
+  bigint,
+  boolean,
+  index,
+  integer,
+  pgTable,
+  serial,
+  text,
+  timestamp,
+  unique,
+  uniqueIndex
+} from 'drizzle-orm/pg-core'
 
 export const users = pgTable(
   'users',
@@ -26,6 +37,21 @@ const houseId = integer('house_id')
   .notNull()
   .references(() => houses.id, { onDelete: 'cascade' })
 const film = { imdbId: text('imdb_id').notNull(), title: text().notNull(), year: integer(), poster: text() }
+
+export const passkeys = pgTable(
+  'passkeys',
+  {
+    id: text().primaryKey(),
+    userId,
+    userHandle: text('user_handle').notNull(),
+    publicKey: text('public_key').notNull(),
+    counter: bigint({ mode: 'number' }).notNull(),
+    transports: text().array().notNull(),
+    name: text(),
+    createdAt: timestamp('created_at', { withTimezone: true }).notNull()
+  },
+  (table) => [index().on(table.userId)]
+)
 
 export const watchlist = pgTable('watchlist', { id: serial().primaryKey(), userId, ...film }, (table) => [
   unique().on(table.userId, table.imdbId)

@@ -1,27 +1,32 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
-import { eq, sql } from 'drizzle-orm'
+import { eq } from 'drizzle-orm'
 import { s } from 'fastify-gatehouse'
 import { toDrizzle } from 'fastify-gatehouse/filters'
 import type { Db } from '../database.js'
-import { changeHouse, leaveHouse } from '../members.js'
+import { changeHouse, leaveHouse, memberNames } from '../members.js'
 import { houseInPath, isMemberOf, membershipRow, owns } from '../resources.js'
 import { ById, Done, Id, Name, Search } from '../schemas.js'
+import { columnIncludes } from '../search.js'
 import { houses, memberships } from '../tables.js'
 
 const tags = ['houses']
 const House = s.object({ id: Id, name: Name }, { required: true })
-const JoinedHouse = s.extend(House, { isAdmin: s.bool() })
+const ListedHouse = s.extend(House, { members: s.array(s.string()) })
+const JoinedHouse = s.extend(ListedHouse, { isAdmin: s.bool() })
+const Leaving = s.object({
+  keepHouse: s.bool({ default: false, description: 'Answer 409 to the last member, instead of deleting the house' })
+})
+const listed = { id: houses.id, name: houses.name, members: memberNames }
 
 export const houseRoutes: FastifyPluginAsyncTypebox<{ db: Db }> = async (app, { db }) => {
   const house = houseInPath(db)
 
   app.get(
     '/houses',
-    { schema: { tags, summary: 'Find up to 50 houses', querystring: Search, response: { 200: s.array(House) } } },
+    { schema: { tags, summary: 'Find up to 50 houses', querystring: Search, response: { 200: s.array(ListedHouse) } } },
     async (request) => {
-      // Not LIKE, which would read % and _ as wildcards.
-      const matches = sql`strpos(lower(${houses.name}), lower(${request.query.search})) > 0`
-      return db.select().from(houses).where(matches).orderBy(houses.name, houses.id).limit(50)
+      const matches = columnIncludes(houses.name, request.query.search)
+      return db.select(listed).from(houses).where(matches).orderBy(houses.name, houses.id).limit(50)
     }
   )
 
@@ -32,7 +37,7 @@ export const houseRoutes: FastifyPluginAsyncTypebox<{ db: Db }> = async (app, { 
       await request.requireUser()
       const own = toDrizzle(await membershipRow.filter(request, owns(membershipRow)), memberships)
       return db
-        .select({ id: houses.id, name: houses.name, isAdmin: memberships.isAdmin })
+        .select({ ...listed, isAdmin: memberships.isAdmin })
         .from(memberships)
         .innerJoin(houses, eq(houses.id, memberships.houseId))
         .where(own)
@@ -72,11 +77,11 @@ export const houseRoutes: FastifyPluginAsyncTypebox<{ db: Db }> = async (app, { 
     '/houses/:id/memberships',
     {
       config: { guard: isMemberOf(house) },
-      schema: { tags, summary: 'Leave a house', params: ById, response: { 204: Done } }
+      schema: { tags, summary: 'Leave a house', params: ById, querystring: Leaving, response: { 204: Done } }
     },
     async (request, reply) => {
       const user = await request.requireUser()
-      await leaveHouse(db, request.params.id, user.id)
+      await leaveHouse(db, request.params.id, user.id, request.query.keepHouse)
       return reply.code(204).send()
     }
   )

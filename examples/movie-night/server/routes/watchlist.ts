@@ -1,10 +1,10 @@
 import type { FastifyPluginAsyncTypebox } from '@fastify/type-provider-typebox'
-import { eq } from 'drizzle-orm'
+import { and, eq } from 'drizzle-orm'
 import { s } from 'fastify-gatehouse'
 import { toDrizzle } from 'fastify-gatehouse/filters'
 import type { Db } from '../database.js'
 import { searchFilms } from '../films.js'
-import { entryInPath, owns } from '../resources.js'
+import { entryRow, owns } from '../resources.js'
 import { ById, Done, Film, Id, Search } from '../schemas.js'
 import type { Settings } from '../settings.js'
 import { watchlist } from '../tables.js'
@@ -14,7 +14,6 @@ const Entry = s.extend(Film, { id: Id })
 
 export const watchlistRoutes: FastifyPluginAsyncTypebox<{ db: Db; settings: Settings }> = async (app, options) => {
   const { db, settings } = options
-  const entry = entryInPath(db)
 
   app.get(
     '/movies',
@@ -27,7 +26,7 @@ export const watchlistRoutes: FastifyPluginAsyncTypebox<{ db: Db; settings: Sett
     { schema: { tags, summary: 'List your unwatched films', response: { 200: s.array(Entry) } } },
     async (request) => {
       await request.requireUser()
-      const own = toDrizzle(await entry.filter(request, owns(entry)), watchlist)
+      const own = toDrizzle(await entryRow.filter(request, owns(entryRow)), watchlist)
       return db.select().from(watchlist).where(own).orderBy(watchlist.id)
     }
   )
@@ -48,13 +47,12 @@ export const watchlistRoutes: FastifyPluginAsyncTypebox<{ db: Db; settings: Sett
 
   app.delete(
     '/watchlist/:id',
-    {
-      config: { guard: owns(entry) },
-      schema: { tags, summary: 'Take a film off your watchlist', params: ById, response: { 204: Done } }
-    },
+    { schema: { tags, summary: 'Take a film off your watchlist', params: ById, response: { 204: Done } } },
     async (request, reply) => {
       await request.requireUser()
-      await db.delete(watchlist).where(eq(watchlist.id, request.params.id))
+      // Someone else's entry, like one that is gone, matches no row and gets the same answer.
+      const own = toDrizzle(await entryRow.filter(request, owns(entryRow)), watchlist)
+      await db.delete(watchlist).where(and(own, eq(watchlist.id, request.params.id)))
       return reply.code(204).send()
     }
   )

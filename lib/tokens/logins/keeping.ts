@@ -19,9 +19,9 @@ export async function keepRefreshToken(
     isLatest = refresh.state === 'unused'
     if (refresh.state !== 'unused') return null
     // This token has reached its client, so the one before it is no longer needed.
-    const { pending, ...record } = { ...first, ...refresh.record }
+    const { pending, retry, ...record } = { ...first, ...refresh.record }
     // Refreshes that come together need one write. Never to `usedAt`, which would give the token before a new grace.
-    return !pending && (record.keptAt ?? 0) >= presentedAt ? null : toEntry({ ...record, keptAt: Date.now() })
+    return !pending && !retry && (record.keptAt ?? 0) >= presentedAt ? null : toEntry({ ...record, keptAt: Date.now() })
   })
   return isLatest
 }

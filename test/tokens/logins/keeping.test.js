@@ -200,3 +200,15 @@ t.test("a step-up takes the place of another library's login, even one without e
     t.equal(outcome(await refresh(old.refresh_token)), '401 TOKEN_REVOKED')
   }
 })
+
+t.test('a retry_key from before the switch no longer works once the next token is kept', async (t) => {
+  const pass = stopClock(t)
+  const store = memoryStore()
+  const rotating = await quickApp(t, { core: { store } })
+  const keeping = await quickApp(t, { core: { store, rotate: false } })
+  const body = { refresh_token: (await rotating.logIn()).json().refresh_token, retry_key: 'a random key of the client' }
+  const next = (await rotating.post('refresh', body)).json()
+  pass(60)
+  t.equal(outcome(await keeping.post('refresh', { refresh_token: next.refresh_token })), '200')
+  t.equal(outcome(await keeping.post('refresh', body)), '401 REFRESH_REUSED')
+})

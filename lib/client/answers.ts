@@ -28,7 +28,7 @@ export async function readAnswer(response: Response): Promise<Body> {
 /** The code of a 401, or its challenge where an error handler has left the code out. */
 export async function causeOf(response: Response): Promise<string> {
   if (response.status !== 401) return ''
-  const code = (await peekBody(response))?.code ?? ''
+  const code = (await peekBody(response))?.code as string
   return /^GATEHOUSE_/.test(code) ? code : (response.headers.get('www-authenticate') ?? '')
 }
 
@@ -36,5 +36,5 @@ export async function causeOf(response: Response): Promise<string> {
 export async function isRefusal(response: Response): Promise<boolean> {
   const body = await peekBody(response)
   if (!body) return /^Bearer/.test(await causeOf(response))
-  return response.status === 401 || (response.status === 403 && body.code !== 'GATEHOUSE_CROSS_ORIGIN')
+  return response.status === 401 || body.code === 'GATEHOUSE_USER_INVALID'
 }

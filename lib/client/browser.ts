@@ -4,6 +4,7 @@ import type { TextStorage } from './types.js'
 interface Browser {
   window?: {
     localStorage: TextStorage
+    location: { href: string; hash: string }
     document: { hidden: boolean }
     history: { state: unknown; replaceState(state: unknown, title: string, url: URL): void }
     setInterval(listener: () => void, ms: number): unknown
@@ -17,10 +18,10 @@ export const browser = globalThis as Browser
 
 /** Takes what a sign-in with a provider has left in the page's address, and puts the page's own fragment back. */
 export function takeSignInOutcome(): URLSearchParams | undefined {
-  const { window, location } = browser
+  const { window } = browser
   // A page may have a `#ticket=42` of its own.
-  if (!window || !location || !/^[^#]*#(error=|ticket=[\w-]{32})/.test(location.href)) return
-  const url = new URL(location.href)
+  if (!window || !/^#(error=|ticket=[\w-]{32})/.test(window.location.hash)) return
+  const url = new URL(window.location.href)
   const outcome = new URLSearchParams(url.hash.slice(1))
   url.hash = outcome.get('fragment') ?? ''
   window.history.replaceState(window.history.state, '', url)

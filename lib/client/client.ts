@@ -39,9 +39,11 @@ export function createClient<User = ClientUser>(options: ClientOptions = {}): Cl
   async function fetchAsUser(request: Request, init: RequestInit | undefined): Promise<Response> {
     const route = routeOf(options, request.url)
     const needsLogin = !NEEDS_NO_LOGIN.test(route)
-    const [shown, earlierStepUp, isPartOfStepUp] = [user(), steppingUp, isAsking]
+    const shown = user()
+    const earlierStepUp = steppingUp
+    const isPartOfStepUp = isAsking
     if (needsLogin && isInDoubt()) await catchUp()
-    const { id } = shown ?? stored() ?? {}
+    const id = (shown ?? stored())?.id
     let used: Login | undefined
 
     async function attempt(): Promise<Response> {
@@ -54,21 +56,24 @@ export function createClient<User = ClientUser>(options: ClientOptions = {}): Cl
     const ask = (): Promise<Response> => (STARTS_A_LOGIN.test(route) ? lock(attempt) : attempt())
     const isSameUser = (): boolean => !isInDoubt() && user()?.id === id
 
-    let response = await ask()
-    if (!needsLogin || !used) return response
-    const cause = await causeOf(response)
-    const needsRefresh = NEEDS_REFRESH.test(cause)
-    if (needsRefresh || (response.status === 401 && !NAMES_A_CAUSE.test(cause))) {
-      try {
+    let response: Response
+    try {
+      // A browser drops an expired cookie, and a route with an optional guard would take her for a stranger.
+      if (needsLogin && !storage && Date.now() > (stored()?.until as number)) await sharedRefresh(stored())
+      response = await ask()
+      if (!needsLogin || !used) return response
+      const cause = await causeOf(response)
+      const needsRefresh = NEEDS_REFRESH.test(cause)
+      if (needsRefresh || (response.status === 401 && !NAMES_A_CAUSE.test(cause))) {
         // Where the cause is unclear, `/me` shows whether it was the token.
         await (needsRefresh ? sharedRefresh(used) : sharedReload())
-      } catch (error) {
-        const outage = (error as ClientError).response
-        if (outage && outage.status >= 429) return outage.clone()
-        throw error
+        if (!isSameUser() || isCurrent(used)) return response
+        response = await ask()
       }
-      if (!isSameUser() || isCurrent(used)) return response
-      response = await ask()
+    } catch (error) {
+      const outage = (error as ClientError).response
+      if (outage && outage.status >= 429) return outage.clone()
+      throw error
     }
     if (onStepUp && !isPartOfStepUp && NEEDS_STEP_UP.test(await causeOf(response)) && isSameUser()) {
       if (steppingUp === earlierStepUp) {
@@ -85,11 +90,11 @@ export function createClient<User = ClientUser>(options: ClientOptions = {}): Cl
   const authFetch: Client['fetch'] = (input, init) =>
     new Promise((resolve, reject) => {
       const request = new Request(input instanceof Request ? input : resolveUrl(options, input), init)
-      const { url, headers, signal } = request
       // A token of the caller's own, such as an impersonation's, must not give way to the login's.
-      if (!isUnderBase(options, url) || headers.has('authorization')) return resolve((options.fetch ?? fetch)(request))
+      if (!isUnderBase(options, request.url) || request.headers.has('authorization'))
+        return resolve((options.fetch ?? fetch)(request))
       // At once, also while it waits for a refresh or a step-up that others need.
-      signal.onabort = () => reject(signal.reason)
+      request.signal.onabort = () => reject(request.signal.reason)
       fetchAsUser(request, init).then(resolve, reject)
     })
 

@@ -51,8 +51,7 @@ export function createSender(options: ClientOptions, token: (() => string | unde
     // `init` comes again for what a Request does not keep, such as a framework's own options.
     const response = await (options.fetch ?? fetch)(copy, { credentials, ...init, body: null, headers })
     for (const cookie of response.headers.getSetCookie?.() ?? []) {
-      const [pair, name] = /^([^=]*)[^;]*/.exec(cookie) as unknown as [string, string]
-      if (!response.redirected) cookies.set(name, pair)
+      if (!response.redirected) cookies.set(cookie.replace(/=.*/, ''), cookie.replace(/;.*/, ''))
     }
     return response
   }

@@ -13,6 +13,8 @@ export interface Login {
   readonly stamp?: string
   /** Whose it is. Null until `/me` has said. */
   readonly id?: Body['id'] | null
+  /** Just before its access token expires, by this device's clock, whose error thus cancels out. */
+  readonly until?: number | undefined
 }
 
 /** Each function that gives a promise must run within the lock. */
@@ -52,8 +54,8 @@ export function createSession(key: string, storage: TextStorage | undefined, cal
     notify()
   }
 
-  function save({ access_token, refresh_token }: Login, id: Login['id'] = null): void {
-    store({ access_token, refresh_token, id, stamp: randomText() })
+  function save({ access_token, refresh_token, expires_in }: Body, id: Login['id'] = null): void {
+    store({ access_token, refresh_token, id, stamp: randomText(), until: Date.now() + (expires_in as number) * 990 })
     storeRetryKey()
   }
 
@@ -73,7 +75,8 @@ export function createSession(key: string, storage: TextStorage | undefined, cal
       if (isRefused && !login && user === null) return
       if (isRefused && mayRefresh) return await refresh(login)
       const me = await readAnswer(response)
-      if (me.id !== login?.id) store({ ...login, id: me.id })
+      // The end of one user's token says nothing of another's, such as an impersonation's.
+      if (me.id !== login?.id) store({ ...login, id: me.id, ...(login?.id && { until: undefined }) })
       show(me)
     } catch (error) {
       if (stored()?.id !== user?.id) show(undefined)
@@ -94,7 +97,7 @@ export function createSession(key: string, storage: TextStorage | undefined, cal
     const tokens = (await isRefusal(response)) ? null : await readAnswer(response)
     if (!isCurrent(used)) return load()
     if (!tokens) return forget()
-    save({ ...used, ...tokens }, used?.id)
+    save({ ...(used as Body), ...tokens }, used?.id)
     // A cookie may be another user's by now. This also holds the lock until other tabs can see what was stored.
     return load(false)
   }
@@ -119,6 +122,8 @@ export function createSession(key: string, storage: TextStorage | undefined, cal
     const response = await call('logout', { refresh_token: stored()?.refresh_token })
     if (response.status !== 401 || !(await isRefusal(response))) await readAnswer(response)
     forget()
+    // The logout of an impersonation leaves the actor's refresh cookie, and must not look like her own.
+    if (!storage) await refresh(undefined).catch(ignore)
   }
 
   return { user: () => user, stored, isCurrent, load, refresh, begin, end }

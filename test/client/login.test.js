@@ -55,6 +55,24 @@ inBothModes(t, 'a logout that did not reach the server leaves her logged in', as
   t.equal(auth.user(), null)
 })
 
+t.test('an impersonation in the cookie lasts its own time, and its logout shows the actor again', async (t) => {
+  const site = await clientSite(t, { cookies: true })
+  site.app.post('/act', { config: { guard: true } }, async (request, reply) => {
+    site.app.guard.setCookies(reply, await site.app.accounts.impersonate(request, site.rows[1]))
+    return {}
+  })
+  const auth = await site.loggedIn()
+  site.advance(10 * 60)
+  await auth.fetch('/act', { method: 'POST' })
+  await auth.reload()
+  site.advance(10 * 60)
+  t.same([await (await auth.fetch('/notes')).json(), auth.user().username], [{ subject: '2' }, 'bob'])
+  await auth.logout()
+  t.equal(auth.user().username, 'ada')
+  await auth.logout()
+  t.equal(auth.user(), null)
+})
+
 inBothModes(t, 'new credentials bring a new login, and the user never flickers', async (t, site) => {
   const auth = await site.loggedIn()
   auth.subscribe(() => t.fail('user() changed'))

@@ -30,6 +30,21 @@ inBothModes(t, 'requests that fail together share one refresh, and keep their bo
   t.same(bodies.sort(), ['in a form', 'json', 'late', 'null', 'request', 'stream', 'text'])
 })
 
+t.test('a route with an optional guard still sees her once the access cookie has expired', async (t) => {
+  const site = await clientSite(t, { cookies: true })
+  site.app.post('/comments', { config: { guard: { optional: true } } }, async ({ token }) => [token?.subject])
+  const auth = await site.loggedIn()
+  const comment = async () => (await auth.fetch('/comments', { method: 'POST' })).status
+  site.advance(14 * 60)
+  t.same([await comment(), site.count('/auth/refresh')], [200, 0])
+  site.advance(60)
+  site.seen.length = 0
+  const mend = site.hinder('/auth/refresh', faults.answer(503, failure('UNAVAILABLE')))
+  t.same([await comment(), site.count('/comments')], [503, 0], 'it is not sent as a stranger')
+  mend()
+  t.same([await comment(), site.count('/comments'), site.count('/auth/refresh')], [200, 1, 2])
+})
+
 t.test('a request is sent again only once, and only for its token', async (t) => {
   const site = await clientSite(t)
   const auth = await site.loggedIn()
@@ -61,6 +76,7 @@ inBothModes(t, 'only the server’s refusal of the refresh logs her out', async 
     [faults.answer(200, '<h1>Hotel</h1>'), 'Error'],
     [faults.answer(404, {}), 'Error'],
     [faults.answer(403, '<h1>Blocked</h1>'), 'Error'],
+    [faults.answer(403, { message: 'Forbidden' }), 'Error'],
     [faults.answer(403, failure('CROSS_ORIGIN')), 'Error'],
     [faults.answer(401, 'Who?', { 'www-authenticate': 'Basic' }), 'Error']
   ])) {
@@ -136,10 +152,10 @@ t.test('a request is never sent as another user than its tab showed', async (t) 
 
 inBothModes(t, 'nor is it sent again after the user has changed', async (t, site) => {
   const auth = await site.loggedIn()
-  site.expire()
   const held = site.hold('/notes')
   const slow = auth.fetch('/notes', { method: 'POST' })
   const release = await held
+  site.expire()
   await auth.login(BOB)
   release()
   t.same([(await slow).status, site.notes, auth.user().username], [401, [], 'bob'])

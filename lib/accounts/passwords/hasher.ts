@@ -14,7 +14,7 @@ export interface Hasher {
   hash(password: string, request: AnyRequest | undefined): Promise<string>
   /** Without a usable hash it gives false, in the time that a new hash takes to check. */
   opens(password: string, hash: unknown, request: AnyRequest | undefined): Promise<boolean>
-  /** As `opens`, in the time that `hash` takes. */
+  /** As `opens`, with the time and the refusals of `hash`. */
   opensLikeHashing: Hasher['opens']
 }
 
@@ -31,16 +31,22 @@ export function createHasher(hashPassword: HashPassword | undefined, refusesLega
     takeTurn(request, async () => hashPassword(password))
   let decoy: Promise<string | null> | undefined
 
-  // As typed, not composed: the app that shares the hashes checks the very bytes that the client sends.
-  async function hash(password: string, request: AnyRequest | undefined): Promise<string> {
+  /** All that may refuse a sign-up, so that one for a known address gets the same answer. */
+  async function write(password: string, request: AnyRequest | undefined): Promise<string> {
+    if (UNHASHABLE.test(password)) throw weakPassword('must not hold a NUL or a lone surrogate')
+    // As typed, not composed: the app that shares the hashes checks the very bytes that the client sends.
     const text = await callApp(password, request)
     // Stored, it would lock the user out. It may be the password itself, so no message holds it.
     if (typeof text !== 'string' || !isReadableHash(text))
       throw configError('hashPassword must give a hash of a scheme that the plugin reads')
     if (refusesLegacy && isLegacyHash(text))
       throw configError("hashPassword must give Argon2id with legacyHashes: 'refuse'")
+    return text
+  }
+
+  async function hash(password: string, request: AnyRequest | undefined): Promise<string> {
+    const text = await write(password, request)
     if (await opensHash(password, text, request)) return text
-    if (UNHASHABLE.test(password)) throw weakPassword('must not hold a NUL or a lone surrogate')
     throw configError('hashPassword gave a hash that its password does not open')
   }
 
@@ -60,7 +66,7 @@ export function createHasher(hashPassword: HashPassword | undefined, refusesLega
     stored: unknown,
     request: AnyRequest | undefined
   ): Promise<boolean> {
-    await callApp(password, request)
+    await write(password, request)
     return opens(password, stored, request)
   }
 

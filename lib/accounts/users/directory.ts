@@ -1,8 +1,8 @@
-import { inspect } from 'node:util'
 import type { FastifyBaseLogger } from 'fastify'
 import type { User } from '../../../types/user.js'
 import { configError, GatehouseError } from '../../common/errors.js'
 import { isPlainObject, isRecord } from '../../common/options.js'
+import { withoutLeakingHashes } from '../passwords/leaks.js'
 import { passwordHashOf, readId, subjectOf } from './rows.js'
 
 type Found = User | null | undefined | PromiseLike<User | null | undefined>
@@ -87,7 +87,7 @@ export class Directory {
       extra === undefined
         ? this.#users.create?.(user)
         : this.#users.create?.({ ...(isPlainObject(extra) ? extra : {}), ...user }, extra)
-    const created = await withoutLeakingHash(create).catch(async (error: unknown) => {
+    const created = await withoutLeakingHashes([user.passwordHash], create).catch(async (error: unknown) => {
       if (await this.#isTakenByAnother(user).catch(() => false)) return null
       throw error
     })
@@ -95,7 +95,8 @@ export class Directory {
   }
 
   async update(user: User, changes: UserChanges): Promise<void> {
-    await withoutLeakingHash(() => this.#users.update?.(user.id, changes))
+    const hashes = [changes.passwordHash, passwordHashOf(user)]
+    await withoutLeakingHashes(hashes, () => this.#users.update?.(user.id, changes))
   }
 
   /** The user after an update that has succeeded. The change stands, so a read that fails must not hide it. */
@@ -122,16 +123,6 @@ export function nameTaken(): GatehouseError {
 
 export function addressTaken(): GatehouseError {
   return new GatehouseError('GATEHOUSE_USER_EXISTS', 'That address has an account')
-}
-
-// A database's error may quote the query's values, and goes on to the log or even to the client.
-async function withoutLeakingHash<T>(write: () => T): Promise<Awaited<T>> {
-  try {
-    return await write()
-  } catch (error) {
-    if (!inspect(error).includes('$argon2')) throw error
-    throw new Error(String(error).replace(/\$argon2[\w$=,+/]*/g, '[hash]'))
-  }
 }
 
 function toUser(found: User | null | undefined, source: string): User | null {

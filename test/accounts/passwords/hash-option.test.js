@@ -138,3 +138,34 @@ t.test('an unknown name or a known address costs the same hashes as any other', 
   t.same(await costOf(() => post('register', SIGN_UP)), ['202', 1, 1])
   t.same(await costOf(() => logIn('bob')), ['401 CREDENTIALS_INVALID', 0, 1])
 })
+
+t.test('a password that the scheme cannot hold does not tell whether an address is known', async (t) => {
+  const { post, rows } = await quickApp(t, { hashPassword: werkzeug })
+  for (const password of each(t, ['ends in a NUL\0', 'a NUL\0 within', 'a lone \ud800 surrogate'])) {
+    for (const email of [rows[0].email, SIGN_UP.email]) {
+      t.equal(outcome(await post('register', { ...SIGN_UP, email, password })), '400 PASSWORD_WEAK')
+    }
+  }
+  t.equal(rows.length, 1)
+})
+
+t.test('nor does a result of an unknown scheme', async (t) => {
+  const { post, rows } = await quickApp(t, { hashPassword: (password) => `md5$${password.length}` })
+  for (const email of each(t, [rows[0].email, SIGN_UP.email])) {
+    t.equal(outcome(await post('register', { ...SIGN_UP, email })), '500 CONFIG')
+  }
+})
+
+t.test("a database's error shows no hash of another scheme, whole or cut short", async (t) => {
+  for (const length of each(t, [undefined, 64])) {
+    const { lines, server } = collectLogs()
+    const { users, post, resetToken } = await quickApp(t, { hashPassword: werkzeug, server })
+    const fail = (...hashes) => Promise.reject(new Error(`Row (${hashes.map((h) => h.slice(0, length)).join(' ')})`))
+    users.create = ({ passwordHash }) => fail(passwordHash)
+    users.update = (_id, { passwordHash }) => fail(passwordHash, QUICK_HASH)
+    t.equal((await post('register', SIGN_UP)).json().message, 'Error: Row ([hash])')
+    const reset = await post('reset-password', { token: await resetToken(), password: NEW_PASSWORD })
+    t.equal(reset.json().message, 'Error: Row ([hash] [hash])')
+    t.notMatch(lines.join(), 'pbkdf2')
+  }
+})

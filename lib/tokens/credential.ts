@@ -80,7 +80,7 @@ export abstract class Credential extends TokenData {
     this.metadata = isOwnSigner ? readLoginMetadata(claims) : null
     const [expiry, until] = [readTime(claims.exp, 'exp'), this.metadata?.until]
     // An app that shares the key may copy `gh` into a token that outlasts the login, and so the memory of its logout.
-    this.expiry = expiry === null || until === undefined ? expiry : Math.min(expiry, until * 1000)
+    this.expiry = expiry === null || typeof until !== 'number' ? expiry : Math.min(expiry, until * 1000)
     this.loginId = this.metadata?.login ?? null
     // Never the token's text: one signature can be spelled in several ways.
     this.familyId = this.loginId ?? this.id ?? digest(JSON.stringify(claims, sortKeys))

@@ -100,9 +100,22 @@ export function readGrants(claims: object, places: readonly GrantClaim[]): reado
  * ours, the claim that we wrote can hold a role that has since been taken away.
  */
 export function readRoles(claims: Readonly<Claims>, places: readonly GrantClaim[]): readonly string[] {
+  return readGrants(claims, currentRolePlaces(claims, places))
+}
+
+function currentRolePlaces(claims: Readonly<Claims>, places: readonly GrantClaim[]): readonly GrantClaim[] {
   const mayBeCopied = typeof claims.rls === 'string' && claims.rf_exp !== undefined && claims.gh !== undefined
   const current = mayBeCopied ? places.filter(({ separator }) => separator === ',') : []
-  return readGrants(claims, current.length > 0 ? current : places)
+  return current.length > 0 ? current : places
+}
+
+/** Brings the claim that `readRoles` passed over in `previous` up to date, since `onSign` may write `rls` from it. */
+export function replaceStaleRoles(claims: Claims, previous: Readonly<Claims>, places: readonly GrantClaim[]): void {
+  const current = currentRolePlaces(previous, places)
+  const stale = places.filter(
+    (place) => !current.includes(place) && holdsGrants(readPointer(claims, place.pointer), place)
+  )
+  if (stale.length > 0) writeGrants(claims, stale, readGrants(previous, current))
 }
 
 function isName(name: unknown): name is string {

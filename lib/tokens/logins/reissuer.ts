@@ -4,7 +4,7 @@ import { configError } from '../../common/errors.js'
 import { isRecord, readFields } from '../../common/options.js'
 import { readPointer } from '../../common/pointer.js'
 import type { Credential } from '../credential.js'
-import { findGrantClaim } from '../grants.js'
+import { findGrantClaim, replaceStaleRoles } from '../grants.js'
 import type { TokenSettings } from '../settings.js'
 import { applyChanges, inheritClaims } from '../signing/unsigned-claims.js'
 import type { Payload, Token } from '../token.js'
@@ -54,7 +54,9 @@ export class Reissuer {
 
   /** The same claims again. */
   unchanged(credential: Credential): NextClaims {
-    return { unsigned: inheritClaims(credential.token), metadata: metadataOf(credential) }
+    const unsigned = inheritClaims(credential.token)
+    replaceStaleRoles(unsigned, credential.claims, credential.layout.roles)
+    return { unsigned, metadata: metadataOf(credential) }
   }
 
   /** Whether a login with these claims has all that its account has. Without accounts there is no such login. */

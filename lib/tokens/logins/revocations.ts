@@ -72,10 +72,10 @@ export class Revocations {
 
   /** Ends the token, and every token of its family. Says whether this call was the one that did. */
   revoke(credential: Credential): Promise<boolean> {
-    const { type, owner, loginId, claims, revocation } = credential
+    const { type, owner, claims, revocation } = credential
     return this.#endFamily(revocation.keys[0], this.keepUntilOf(credential), (isNews) => {
       if (!isNews || (type !== 'access' && type !== 'refresh')) return
-      this.#events.emit('login.ended', owner, { loginId, actor: readActor(claims) })
+      this.#events.emit('login.ended', owner, { loginId: loginIdOf(credential), actor: readActor(claims) })
     })
   }
 
@@ -142,7 +142,7 @@ export class Revocations {
   /** Someone else holds a copy of this refresh token, and nobody can tell who is the thief. */
   async endForReuse(credential: Credential): Promise<never> {
     await this.#endFamily(credential.revocation.keys[0], this.keepUntilOf(credential), () => {
-      this.#events.emit('login.reused', credential.owner, { loginId: credential.loginId })
+      this.#events.emit('login.reused', credential.owner, { loginId: loginIdOf(credential) })
     })
     throw new GatehouseError('GATEHOUSE_REFRESH_REUSED', 'The refresh token was used before, so its login has ended')
   }
@@ -227,6 +227,11 @@ export function isEnded(since: number | null, revoked: string | null | undefined
 /** Whether `revokeAll` has ended a family. One that does not say when it began may be from before the cut-off. */
 export function isCutOff(since: number | null, cutoff: string | number | null): boolean {
   return cutoff !== null && !((since ?? 0) > Number(cutoff))
+}
+
+/** Another library's refresh token names no login, but starts the one that has its family's id. */
+function loginIdOf(credential: Credential): string | null {
+  return rotates(credential) ? credential.familyId : credential.loginId
 }
 
 function rotates(credential: Credential): boolean {

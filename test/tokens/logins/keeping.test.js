@@ -212,3 +212,42 @@ t.test('a retry_key from before the switch no longer works once the next token i
   t.equal(outcome(await keeping.post('refresh', { refresh_token: next.refresh_token })), '200')
   t.equal(outcome(await keeping.post('refresh', body)), '401 REFRESH_REUSED')
 })
+
+t.test("every event names the login of another library's refresh token by one id", async (t) => {
+  const pass = stopClock(t)
+  const told = []
+  const onEvent = ({ type, loginId }) => type.startsWith('login.') && told.push(`${type} ${loginId}`)
+  const { post } = await quickApp(t, { core: { rotate: false, onEvent } })
+  const body = { refresh_token: await oldRefreshToken({ sub: 1 }) }
+  t.same([outcome(await post('refresh', body)), outcome(await post('logout', body))], ['200', '204'])
+  t.same(told.splice(0), ['login.refreshed old', 'login.ended old'])
+
+  const { guard } = await buildApp(t, { onEvent })
+  await guard.refresh(body.refresh_token)
+  pass(60)
+  await t.rejects(guard.refresh(body.refresh_token), failure('REFRESH_REUSED'))
+  t.same(told, ['login.refreshed old', 'login.reused old'])
+})
+
+t.test(
+  "another library's refresh token is revoked for good, whatever it lacks and whenever it was traded",
+  async (t) => {
+    const pass = stopClock(t)
+    const lacking = [{}, { jti: undefined }, { exp: undefined }, { jti: undefined, exp: undefined, iat: undefined }]
+    for (const lacks of each(t, lacking)) {
+      for (const trades of [0, 2]) {
+        const app = await keepingApp(t, { requireExpiry: false, refreshLifespan: '1h' })
+        const [refreshToken, other] = [
+          await oldRefreshToken(lacks),
+          await oldRefreshToken({ ...lacks, sub: 8, jti: 'b' })
+        ]
+        const pairs = await Promise.all(Array.from({ length: trades }, () => app.guard.refresh(refreshToken)))
+        await app.guard.revoke(refreshToken)
+        for (const pair of pairs) await assertRefused(t, app, pair.access_token, 'TOKEN_REVOKED')
+        pass(DAY - 1)
+        await t.rejects(app.guard.refresh(refreshToken), failure('TOKEN_REVOKED'))
+        await assertAllowed(t, app, (await app.guard.refresh(other)).access_token)
+      }
+    }
+  }
+)

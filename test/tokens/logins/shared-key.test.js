@@ -125,3 +125,23 @@ t.test("any other refresh token with token_type: 'access' opens no route", async
     await assertAllowed(t, app, (await app.guard.refresh(raw)).access_token)
   }
 })
+
+t.test("a role that flask-praetorian's refresh took away does not come back by sliding or renewing here", async (t) => {
+  const pass = stopClock(t)
+  const onSign = (claims) => ({ ...claims, id: claims.sub, rls: claims.roles.join(',') })
+  const app = await guardedApp(t, { onSign, autoUpdate: true })
+  const first = app.guard.sign({ sub: 1 }, { roles: ['admin', 'operator'], renewable: true })
+  const demoted = await praetorianRefresh(first, 'operator')
+  const slid = (await assertAllowed(t, app, demoted)).headers.authorization.replace('Bearer ', '')
+  pass(600)
+  for (const raw of each(t, [slid, await app.guard.renew(demoted)])) {
+    t.strictSame([claimsOf(raw).rls, claimsOf(raw).roles], ['operator', ['operator']])
+  }
+})
+
+t.test("a token's own exp counts where the end of its login is no number", async (t) => {
+  const app = await guardedApp(t)
+  const token = (exp) => foreignToken({ sub: '7', exp, gh: { since: Date.now(), until: 'later' } })
+  await assertAllowed(t, app, await token(now() + 60))
+  await assertRefused(t, app, await token(now() - 1), 'TOKEN_EXPIRED')
+})

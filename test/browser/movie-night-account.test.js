@@ -1,10 +1,21 @@
 // Signing up, logging in, and the links in mails.
 import t from 'tap'
-import { clientOf, PASSWORD } from '../example/movie-night.js'
+import { clientOf, PASSWORD, signUp } from '../example/movie-night.js'
 import { claimsOf, foreignToken } from '../support/app.js'
 import { each } from '../support/each.js'
 import { eventually } from '../support/eventually.js'
-import { checkLook, follow, logIn, openMovieNight, press, sees, seesBeside, sessionOf, submit } from './movie-night.js'
+import {
+  button,
+  checkLook,
+  follow,
+  logIn,
+  openMovieNight,
+  press,
+  sees,
+  seesBeside,
+  sessionOf,
+  submit
+} from './movie-night.js'
 
 const { server, visit } = await openMovieNight(t)
 
@@ -25,6 +36,8 @@ async function confirm(t, page, link) {
   await sees(t, page, 'Your address is confirmed')
   await follow(page, 'Go to the login')
 }
+
+const correct = (page, Email) => linkAfter(Email, () => submit(page, { Email, Password: PASSWORD }, 'Send a new link'))
 
 async function expired(link) {
   const claims = claimsOf(new URL(link).searchParams.get('token'))
@@ -50,19 +63,32 @@ t.test('each mistake at sign-up is told beside its field, and a mistyped address
   await submit(page, good, 'Register')
   await sees(t, page, 'We have sent a link to dana@exmaple.com')
   await checkLook(t, page, 'check-your-mail')
-  await linkAfter(good.Email, () => press(page, 'Send a new link'))
-  const link = await linkAfter('dana@example.com', () => submit(page, { Email: 'dana@example.com' }, 'Send a new link'))
+  await correct(page, good.Email)
+
+  // A phone may drop the page while she looks for the mail.
+  await page.reload()
+  await sees(t, page, 'We have sent a link to dana@exmaple.com')
+  for (const Password of each(t, ['not her password', 'short'])) {
+    await submit(page, { Email: 'dana@example.com', Password }, 'Send a new link')
+    await seesBeside(t, page, 'Password', 'That password is wrong')
+  }
+  const link = await correct(page, 'dana@example.com')
   await sees(t, page, 'We have sent a link to dana@example.com')
-  await confirm(t, page, link)
-  await logIn(page, 'dana', PASSWORD)
+  await page.reload()
+  await sees(t, page, 'We have sent a link to dana@example.com')
+  t.notMatch(await page.evaluate(() => JSON.stringify(history.state)), PASSWORD)
+
+  const tab = await page.context().newPage()
+  await confirm(t, tab, link)
+  await logIn(tab, 'dana', PASSWORD)
+  await sees(t, page, 'Your watchlist')
 })
 
 t.test('a mistyped address that is someone else’s is corrected too', async (t) => {
   const page = await visit(t, '/register')
   await submit(page, { Username: 'bobby', Email: 'bob@example.com', Password: PASSWORD }, 'Register')
   await sees(t, page, 'Check your mail')
-  const Email = 'bobby@example.com'
-  await confirm(t, page, await linkAfter(Email, () => submit(page, { Email }, 'Send a new link')))
+  await confirm(t, page, await correct(page, 'bobby@example.com'))
   await logIn(page, 'bobby', PASSWORD)
 })
 
@@ -72,8 +98,7 @@ t.test('she can correct it later, from the login', async (t) => {
   await submit(page, { Username: 'erin', Password: PASSWORD }, 'Log in')
   await sees(t, page, 'Your address is not confirmed yet')
   await checkLook(t, page, 'unconfirmed')
-  const Email = 'erin@example.com'
-  await confirm(t, page, await linkAfter(Email, () => submit(page, { Email }, 'Send a new link')))
+  await confirm(t, page, await correct(page, 'erin@example.com'))
   await logIn(page, 'erin', PASSWORD)
 })
 
@@ -93,20 +118,62 @@ t.test('a dead link says what happened, and leads to a new one', async (t) => {
       await submit(page, name === 'Save' ? { Password: 'an even better password' } : {}, name)
       await sees(t, page.getByRole('heading'), outcome)
     }
+    // Nobody should think of a password for a link that is dead.
+    async function open(link, outcome) {
+      if (name === 'Confirm') return use(link, outcome)
+      await page.goto(link)
+      await sees(t, page.getByRole('heading'), outcome)
+    }
     const link = await firstLink()
     await page.goto(link.slice(0, 70))
     await sees(t, page.getByRole('heading'), 'This link is incomplete')
-    await use(link.slice(0, -9), 'This link is incomplete')
-    await use(await expired(link), 'This link has expired')
+    await open(link.slice(0, -9), 'This link is incomplete')
+    await open(await expired(link), 'This link has expired')
     const next = await askAgain()
     await sees(t, page, 'a link is on its way')
     await checkLook(t, page, `dead-link-${name}`)
     await use(next, /is confirmed|is changed/)
     await checkLook(t, page, `link-done-${name}`)
-    await use(next, 'This link has been used')
+    await open(next, 'This link has been used')
   }
   await follow(page, 'Houses')
   await sees(t, page, 'Maple Lane')
+})
+
+t.test('a reset link that dies while its form is open says so too', async (t) => {
+  const email = `${(await signUp(server)).username}@example.com`
+  const link = await linkAfter(email, () => clientOf(server)('POST', '/auth/forgot-password', { email }))
+  const page = await visit(t, '/login')
+  await Promise.all([page.waitForResponse('**/reset-link'), page.goto(link)])
+  const token = new URL(link).searchParams.get('token')
+  await clientOf(server)('POST', '/auth/reset-password', { token, password: 'an even better password' })
+  await submit(page, { Password: PASSWORD }, 'Save')
+  await sees(t, page.getByRole('heading'), 'This link has been used')
+})
+
+t.test('Enter, held or pressed twice, sends a form once', async (t) => {
+  const page = await visit(t)
+  let tries = 0
+  page.on('request', (request) => request.url().endsWith('/auth/login') && tries++)
+  const { username } = await signUp(server)
+  await page.getByLabel('Username').fill(username)
+  await page.getByLabel('Password').fill('a typo')
+  // Each key carries its own time, so that the gaps do not depend on the machine's speed.
+  const devTools = await page.context().newCDPSession(page)
+  const start = Date.now() / 1000
+  for (const [seconds, autoRepeat] of each(t, [
+    [0, false],
+    [0.15, false],
+    [1, true],
+    [2, false]
+  ])) {
+    const enter = { key: 'Enter', text: '\r', windowsVirtualKeyCode: 13, timestamp: start + seconds, autoRepeat }
+    await devTools.send('Input.dispatchKeyEvent', { type: 'keyDown', ...enter })
+    await sees(t, page.getByRole('alert'), 'The name or the password is wrong')
+    await button(page, 'Log in').click({ trial: true })
+  }
+  await logIn(page, username, PASSWORD)
+  t.equal(tries, 3, 'the first Enter, the one that came much later, and the right password')
 })
 
 t.test('a lock-out is told in minutes, and a reset lifts it and logs the other browser out', async (t) => {

@@ -7,11 +7,14 @@ import {
   ageToken,
   button,
   checkLook,
+  checkWords,
   dialog,
   follow,
   gone,
   hasFocus,
+  hold,
   logIn,
+  NARROW,
   openMovieNight,
   PHONE,
   press,
@@ -105,6 +108,17 @@ t.test('the prompt for the password takes the focus, at the foot of a long list 
   await hasFocus(t, page.getByRole('heading', { name: 'Where you are logged in' }))
 })
 
+t.test('a set-up that is cancelled on a slow network goes no further', async (t) => {
+  const { page } = await enter(t, '/security')
+  const release = await hold(page, '**/totp', 'POST')
+  await press(page, 'Set up a second factor')
+  await submit(page, { Password: PASSWORD }, 'Continue')
+  await press(page, 'Cancel')
+  await Promise.all([page.waitForResponse('**/totp'), release()])
+  await page.waitForResponse('**/second-factor')
+  t.equal(await dialog(page).count(), 0)
+})
+
 t.test('the second factor', async (t) => {
   const { username: Username } = await signUp(server)
   const laptop = await visit(t, '/security', { userAgent: WINDOWS })
@@ -152,6 +166,10 @@ t.test('the second factor', async (t) => {
     await sees(t, phone, 'They are copied')
     t.equal(await phone.evaluate(() => navigator.clipboard.readText()), recoveryCodes.join('\n'))
     await checkLook(t, phone, 'recovery-codes')
+    await phone.setViewportSize(NARROW.viewport)
+    await checkWords(t, phone.locator('pre'))
+    await checkLook(t, phone, 'narrow-recovery-codes')
+    await phone.setViewportSize(PHONE.viewport)
 
     for (const key of ['Escape', 'Escape']) await phone.keyboard.press(key)
     await phone.goBack()

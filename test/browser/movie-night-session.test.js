@@ -10,6 +10,7 @@ import {
   dialog,
   follow,
   gone,
+  hasFocus,
   logIn,
   openMovieNight,
   press,
@@ -64,6 +65,14 @@ t.test('every tab follows the user, and keeps nothing of the former one', async 
   for (const tab of [page, waiting, other]) await tab.waitForURL('**/login')
   t.equal(await sessionOf(page), null)
   t.equal((await clientOf(server, access_token)('GET', '/watchlist')).status, 401)
+})
+
+t.test('the next user does not land on the former one’s page', async (t) => {
+  const { page } = await enter(t, undefined, (user) => makeHouse(user))
+  await sees(t, page, 'It is your turn')
+  await press(page, 'Log out')
+  await logIn(page, 'bob')
+  await sees(t, page, 'Your watchlist')
 })
 
 t.test('two tabs whose tokens run out together refresh once', async (t) => {
@@ -163,6 +172,31 @@ t.test('each screen that is opened offline recovers by itself', async (t) => {
     await sees(t, page, text)
     await gone(page.getByRole('alert').first())
   }
+})
+
+t.test('a change that is made offline is told, and can be made again', async (t) => {
+  const { page } = await enter(t, '/')
+  await button(page, 'Add Alien (1979)').waitFor()
+  await page.context().setOffline(true)
+  await press(page, 'Add Alien (1979)')
+  await sees(t, dialog(page), 'Alien was not added')
+  await sees(t, dialog(page), OFFLINE)
+  await page.context().setOffline(false)
+  await press(page, 'Close')
+  await press(page, 'Add Alien (1979)')
+  await sees(t, section(page, 'Your watchlist'), 'Alien')
+})
+
+t.test('an error stays, and its button keeps the focus, while the page tries again', async (t) => {
+  const { page } = await enter(t, '/')
+  let requests = 0
+  // The second try gets no answer.
+  await page.route('**/houses/joined', (route) => ++requests === 2 || route.abort())
+  await follow(page, 'Houses')
+  const retry = button(section(page, 'Your houses'), 'Try again')
+  await retry.press('Enter')
+  await hasFocus(t, retry.and(page.locator('[aria-disabled=true]')))
+  await sees(t, page.getByRole('alert'), OFFLINE)
 })
 
 t.test('a page that is loaded during an outage keeps the login, and offers to try again', async (t) => {

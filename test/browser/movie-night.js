@@ -5,6 +5,7 @@ import { claimsOf, foreignToken, SECRET } from '../support/app.js'
 import { launchChromium, openPage } from './chromium.js'
 
 export const PHONE = { viewport: { width: 360, height: 740 }, hasTouch: true }
+export const NARROW = { viewport: { width: 320, height: 640 }, hasTouch: true }
 
 export const button = (scope, name) => scope.getByRole('button', { name, exact: true })
 export const press = (scope, name) => button(scope, name).click()
@@ -86,6 +87,32 @@ export async function checkLook(t, page, name) {
   if (SCREENSHOTS) await page.screenshot({ path: join(SCREENSHOTS, `${name}.png`), fullPage })
 }
 
+/** No word in it is split between lines. */
+export async function checkWords(t, locator) {
+  const split = await locator.evaluate(({ firstChild: text }) =>
+    [...text.data.matchAll(/\S+/g)].flatMap(({ 0: word, index }) => {
+      const range = new Range()
+      range.setStart(text, index)
+      range.setEnd(text, index + word.length)
+      return range.getClientRects().length > 1 ? word : []
+    })
+  )
+  t.strictSame(split, [])
+}
+
+/** Holds the requests that match, until the function that it gives is called. */
+export async function hold(page, url, method) {
+  let release
+  const released = new Promise((resolve) => {
+    release = resolve
+  })
+  await page.route(url, async (route) => {
+    if (route.request().method() === method) await released
+    await route.fallback()
+  })
+  return release
+}
+
 /** Lets time pass for the stored access token, by moving the claims that are named an hour back. */
 export async function ageToken(page, ...names) {
   const session = await sessionOf(page)
@@ -98,13 +125,6 @@ export async function ageToken(page, ...names) {
 
 /** Keeps the page from catching up, until it next sends a change. */
 export async function freeze(page) {
-  let thaw
-  const thawed = new Promise((resolve) => {
-    thaw = resolve
-  })
-  await page.route('**/api/**', async (route) => {
-    if (route.request().method() === 'GET') await thawed
-    else thaw()
-    await route.continue()
-  })
+  const thaw = await hold(page, '**/api/**', 'GET')
+  page.on('request', (request) => request.method() !== 'GET' && thaw())
 }

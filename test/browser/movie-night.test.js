@@ -1,17 +1,20 @@
 // Films, houses and turns.
 import t from 'tap'
-import { addFilm, clientOf, DEMO_PASSWORD, makeHouse, signUp } from '../example/movie-night.js'
+import { addFilm, clientOf, DEMO_PASSWORD, makeHouse, PASSWORD, signUp } from '../example/movie-night.js'
 import { each } from '../support/each.js'
 import { eventually } from '../support/eventually.js'
 import {
   button,
   checkLook,
+  checkWords,
   dialog,
   follow,
   freeze,
   gone,
   hasFocus,
+  hold,
   logIn,
+  NARROW,
   openMovieNight,
   press,
   row,
@@ -51,6 +54,28 @@ t.test('the demo’s screens, on a phone and on a laptop', async (t) => {
     await sees(t, page, 'This device')
     await checkLook(t, page, `${device}-security`)
   }
+})
+
+t.test('long names and titles fit the narrowest phone', async (t) => {
+  const title = 'Dr. Strangelove or: How I Learned to Stop Worrying and Love the Bomb'
+  const user = await signUp(server, 'Wolfeschlegelsteinhausenbergerdorff')
+  await user('POST', '/watchlist', { imdbId: 'tt0057012', title, poster: `${server.site}/assets/"none".jpg` })
+  await user('POST', '/houses', { name: 'Llanfair'.repeat(25) })
+  const page = await visit(t, '/', NARROW)
+  await logIn(page, user.username, PASSWORD)
+  await checkWords(t, page.getByText(title))
+  const [logOut, home] = [
+    await button(page, 'Log out').boundingBox(),
+    await page.getByText('Movie Night').boundingBox()
+  ]
+  t.ok(logOut.y < home.y + home.height, 'the header has not wrapped')
+  await checkLook(t, page, 'narrow-watchlist')
+  await follow(page, 'Houses')
+  await sees(t, page, 'Llanfair')
+  await checkLook(t, page, 'narrow-houses')
+  await row(page, 'Llanfair').getByRole('link').click()
+  await checkWords(t, page.getByText(title))
+  await checkLook(t, page, 'narrow-house')
 })
 
 t.test('from a search to a turn, while both housemates’ pages catch up', async (t) => {
@@ -143,6 +168,22 @@ t.test('deleting a house is confirmed, also if the page still shows a housemate'
   t.equal((await user('GET', `${house}/turns`)).status, 404)
 })
 
+t.test('Back drops the question of the screen that it leaves, and never leads to a deleted house', async (t) => {
+  const { page, user, prepared: house } = await enter(t, '/houses', (user) => makeHouse(user))
+  await row(page, 'Admin').getByRole('link').click()
+  await press(page, 'Leave this house')
+  await dialog(page).waitFor()
+  await page.goBack()
+  await gone(dialog(page))
+  t.equal((await user('GET', `${house}/turns`)).status, 200)
+  await page.goForward()
+  await press(page, 'Leave this house')
+  await press(page, 'Delete the house')
+  await sees(t, page, 'You are in no house yet')
+  await page.goBack()
+  t.equal(page.url(), `${server.site}/houses`)
+})
+
 t.test('leaving a house that she has left on another device is no error', async (t) => {
   const { page, user, prepared: house } = await enter(t, undefined, (user) => makeHouse(user))
   await sees(t, page, 'It is your turn')
@@ -164,24 +205,33 @@ t.test('a double tap acts once, though another button has moved under the finger
   // Scrolling would make up for some of the movement.
   await page.setViewportSize({ width: 360, height: 2400 })
 
-  for (const [path, name, method] of each(t, [
-    ['/', 'Remove Film 1', 'DELETE'],
-    ['/', 'Add Casablanca (1942)', 'POST'],
-    [house, 'Watch Film 2', 'POST']
+  for (const [path, name, method, delay] of each(t, [
+    ['/', 'Remove Film 1', 'DELETE', 0],
+    ['/', 'Add Casablanca (1942)', 'POST', 0],
+    [house, 'Watch Film 2', 'POST', 0],
+    ['/', 'Remove Film 3', 'DELETE', 2000],
+    ['/', 'Add Alien (1979)', 'POST', 2000],
+    [house, 'Watch Film 4', 'POST', 2000]
   ])) {
     await page.goto(server.site + path)
     await button(page, name).waitFor()
     await checkLook(t, page, 'long-list')
+    await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 10_000)
     const { x, y, height } = await button(page, name).boundingBox()
     const tap = () => page.touchscreen.tap(x + 20, y + height / 2)
-    await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 10_000)
+    // On a slow network she taps again while she waits, and the list moves before all of the screen has loaded.
+    const releases = [await hold(page, '**/api/**', method), await hold(page, '**/turns', 'GET')]
     await tap()
+    await page.clock.runFor(delay)
+    await tap()
+    releases[0]()
     await eventually(async () => {
       await page.clock.runFor(1)
       return (await button(page, name).count()) === 0
     })
     await page.clock.runFor(150)
     await tap()
+    releases[1]()
     await page.clock.resume()
     await follow(page, 'Security')
     await sees(t, page, 'This device')

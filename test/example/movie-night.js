@@ -99,9 +99,8 @@ export async function logIn(server, username, password = DEMO_PASSWORD) {
 
 let userCount = 0
 
-export async function signUp(server) {
-  const username = `user${++userCount}`
-  const email = `${username}@example.com`
+export async function signUp(server, username = `user${++userCount}`) {
+  const email = `${username.toLowerCase()}@example.com`
   await clientOf(server)('POST', '/auth/register', { username, email, password: PASSWORD })
   const link = await mailedLink(server, email, 'confirm')
   await clientOf(server)('POST', '/auth/confirm', { token: link.searchParams.get('token') })

@@ -1,6 +1,6 @@
 // The rules of Movie Night's API, which hold on PGlite and on a PostgreSQL server alike.
 import { each } from '../support/each.js'
-import { addFilm, clientOf, logIn, makeHouse, PASSWORD, signUp } from './movie-night.js'
+import { addFilm, clientOf, logIn, mailedLink, makeHouse, PASSWORD, signUp } from './movie-night.js'
 
 const ALIEN = { imdbId: 'tt0078748', title: 'Alien', year: 1979, poster: null }
 
@@ -62,6 +62,18 @@ export async function testRules(t, server) {
     for (const time of each(t, ['once', 'again']))
       t.equal((await owner('DELETE', `/watchlist/${first.body.id}`)).status, 204, time)
     t.strictSame((await owner('GET', '/watchlist')).body, [])
+  })
+
+  await t.test('a reset link can be checked without using it up', async (t) => {
+    const email = `${(await signUp(server)).username}@example.com`
+    const visitor = clientOf(server)
+    await visitor('POST', '/auth/forgot-password', { email })
+    const token = (await mailedLink(server, email, 'reset-password')).searchParams.get('token')
+    const check = (token) => visitor('POST', '/auth/reset-link', { token })
+    t.strictSame(await check(token), { status: 200, body: { code: null } })
+    t.equal((await visitor('POST', '/auth/reset-password', { token, password: 'an even better password' })).status, 204)
+    t.strictSame(await check(token), { status: 200, body: { code: 'GATEHOUSE_TOKEN_REVOKED' } })
+    t.strictSame(await check(token.slice(0, -9)), { status: 200, body: { code: 'GATEHOUSE_TOKEN_INVALID' } })
   })
 
   await t.test('a search has no wildcards', async (t) => {

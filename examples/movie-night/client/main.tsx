@@ -1,12 +1,14 @@
 import { QueryClientProvider, useQuery } from '@tanstack/react-query'
-import type { ReactNode } from 'react'
+import { type ReactNode, useState } from 'react'
 import { createRoot } from 'react-dom/client'
 import { BrowserRouter, Link, Navigate, NavLink, Outlet, Route, Routes, useLocation } from 'react-router'
 import { auth, useUser } from './api'
 import { Button } from './parts/button'
 import { Status } from './parts/data'
 import { closeDialogs } from './parts/dialog'
+import './parts/taps-and-focus'
 import { queries } from './queries'
+import { CheckMail } from './screens/check-mail'
 import { Houses } from './screens/houses'
 import { Login } from './screens/login'
 import { Confirm, ForgotPassword, ResetPassword } from './screens/mailed-links'
@@ -24,6 +26,9 @@ auth.subscribe(() => {
   }
   shownId = auth.user()?.id
 })
+
+// Back leaves a screen, and so also what that screen was asking.
+addEventListener('popstate', () => closeDialogs('dialog:not([closedby=none])'))
 
 function Page(): ReactNode {
   const user = useUser()
@@ -55,9 +60,11 @@ function Page(): ReactNode {
 function Private(): ReactNode {
   const user = useUser()
   const { pathname } = useLocation()
+  const [ownerId, setOwnerId] = useState(user?.id)
+  if (user && user.id !== ownerId) setOwnerId(user.id)
   if (user === undefined) return <Connecting />
   // The key empties the forms too.
-  return user ? <Outlet key={user.id} /> : <Navigate to="/login" replace state={{ from: pathname }} />
+  return user ? <Outlet key={user.id} /> : <Navigate to="/login" replace state={{ from: pathname, ownerId }} />
 }
 
 /** A login is stored, and the server has not yet said whose it is. */
@@ -73,6 +80,7 @@ createRoot(document.getElementById('app') ?? document.body).render(
         <Route element={<Page />}>
           <Route path="login" element={<Login />} />
           <Route path="register" element={<Register />} />
+          <Route path="check-mail" element={<CheckMail />} />
           <Route path="confirm" element={<Confirm />} />
           <Route path="forgot-password" element={<ForgotPassword />} />
           <Route path="reset-password" element={<ResetPassword />} />

@@ -52,6 +52,6 @@ export function confirm(question: string, detail: string, button: string): Promi
   ))
 }
 
-export function closeDialogs(): void {
-  for (const dialog of document.querySelectorAll('dialog')) dialog.close()
+export function closeDialogs(selector = 'dialog'): void {
+  for (const dialog of document.querySelectorAll<HTMLDialogElement>(selector)) dialog.close()
 }

@@ -17,13 +17,10 @@ export const nameOf = ({ title, year }: Film): string => (year === null ? title 
 export function FilmRow({ film, note, children }: { film: Film; note?: string; children?: ReactNode }): ReactNode {
   return (
     <li>
-      {film.poster ? (
-        <img className="poster" src={film.poster} alt="" />
-      ) : (
-        <span className="poster" aria-hidden>
-          {[...film.title][0]}
-        </span>
-      )}
+      <span className="poster" aria-hidden>
+        {[...film.title][0]}
+        {film.poster && <span style={{ backgroundImage: `url("${CSS.escape(film.poster)}")` }} />}
+      </span>
       <div>
         <strong>{film.title}</strong>
         <small>{[film.year, note].filter(Boolean).join(' · ')}</small>

@@ -1,7 +1,6 @@
 import { type ComponentProps, createContext, type ReactNode, use, useEffect, useId, useRef, useState } from 'react'
 import { explain, type Failure, needsNoWords, type Problem, type Words } from '../problems'
 import { queries } from '../queries'
-import { pauseTaps } from './taps-and-focus'
 
 export type Fields = Record<string, string>
 
@@ -17,7 +16,6 @@ export function useAction(onFailure: (error: Failure) => void): [boolean, (actio
       if (!needsNoWords(error as Failure)) onFailure(error as Failure)
     }
     await queries.invalidateQueries()
-    pauseTaps()
     setBusy(false)
   }
   return [isBusy, run]
@@ -101,7 +99,13 @@ export const EmailField = ({ given }: { given?: string }): ReactNode => (
 )
 
 export const NewPasswordField = (): ReactNode => (
-  <Field label="Password" name="password" type="password" autoComplete="new-password" />
+  <Field
+    label="Password"
+    name="password"
+    type="password"
+    autoComplete="new-password"
+    placeholder="8 characters or more"
+  />
 )
 
 export const PasswordField = ({ name = 'password' }: { name?: string }): ReactNode => (

@@ -1,4 +1,5 @@
 import type { ReactNode } from 'react'
+import { Link } from 'react-router'
 
 interface SectionProps {
   title: string
@@ -20,3 +21,9 @@ export function Section({ title, isMain, look, children }: SectionProps): ReactN
 }
 
 export const Card = (props: SectionProps): ReactNode => <Section isMain look="card" {...props} />
+
+export const toLogin = (
+  <footer>
+    <Link to="/login">Go to the login</Link>
+  </footer>
+)

@@ -37,7 +37,7 @@ export function Houses(): ReactNode {
   const [search, setSearch] = useState('')
   const joined = useGet<House[]>('/houses/joined')
   const found = useGet<House[]>(`/houses${search}`, {
-    enabled: !joined.isPending,
+    enabled: joined.isFetched,
     select: (houses) => houses.filter((house) => !joined.data?.some(({ id }) => id === house.id))
   })
   const open = ({ id }: House): unknown => navigate(`/houses/${id}`)

@@ -1,11 +1,10 @@
-import { type ReactNode, useState } from 'react'
+import type { ReactNode } from 'react'
 import { Link, Navigate, useLocation, useNavigate } from 'react-router'
 import { auth, useUser } from '../api'
 import { type Fields, Form, PasswordForm, UsernameField } from '../parts/form'
 import { Card } from '../parts/section'
 import type { Failure } from '../problems'
 import { canUsePasskeys, logInWithPasskey } from './passkeys'
-import { Unconfirmed } from './register'
 
 const PASSWORD_WORDS = {
   GATEHOUSE_CREDENTIALS_INVALID: 'The name or the password is wrong. Try again, or reset your password.',
@@ -20,20 +19,18 @@ const PASSKEY_WORDS = {
 export function Login(): ReactNode {
   const user = useUser()
   const navigate = useNavigate()
-  const from: string | undefined = useLocation().state?.from
-  const [unconfirmed, setUnconfirmed] = useState<Fields>()
+  const { from, ownerId }: { from?: string; ownerId?: number } = useLocation().state ?? {}
   const enter = (): unknown => from ?? navigate('/', { replace: true })
 
   async function logIn(fields: Fields): Promise<void> {
     await auth.login(fields).then(enter, (error: Failure) => {
       if (error.code !== 'GATEHOUSE_USER_INVALID') throw error
-      setUnconfirmed(fields)
+      return navigate('/check-mail', { state: { username: fields.username } })
     })
   }
 
-  // A tab that was sent here goes back, also when the login was made in another.
-  if (user && from) return <Navigate to={from} replace />
-  if (unconfirmed) return <Unconfirmed account={unconfirmed} onLeave={() => setUnconfirmed(undefined)} />
+  // A tab that was sent here goes back, also when the login was made in another. Not to a former user's page, though.
+  if (user && from) return <Navigate to={(ownerId ?? user.id) === user.id ? from : '/'} replace />
   return (
     <Card title="Log in">
       {user && (

@@ -1,15 +1,9 @@
-import { type ReactNode, useState } from 'react'
-import { Link, useSearchParams } from 'react-router'
-import { auth } from '../api'
+import { type ReactNode, useEffect, useState } from 'react'
+import { useSearchParams } from 'react-router'
+import { api, auth } from '../api'
 import { EmailField, Form, NewPasswordField } from '../parts/form'
-import { Card } from '../parts/section'
+import { Card, toLogin } from '../parts/section'
 import type { Failure } from '../problems'
-
-const toLogin = (
-  <footer>
-    <Link to="/login">Go to the login</Link>
-  </footer>
-)
 
 function NewLink({ route, title, children }: { route: string; title: string; children: ReactNode }): ReactNode {
   return (
@@ -36,6 +30,8 @@ const DEAD_LINKS: Record<string, string> = {
 
 interface LinkPageProps {
   route: string
+  /** Says at once that the link is dead, before she fills in a form for nothing. */
+  checkPath?: string
   newLinkRoute: string
   title: string
   button: string
@@ -45,10 +41,18 @@ interface LinkPageProps {
 }
 
 /** The token waits for the button, so that a mail scanner cannot use it up. */
-function LinkPage({ route, newLinkRoute, title, button, done, advice, children }: LinkPageProps): ReactNode {
+function LinkPage(props: LinkPageProps): ReactNode {
+  const { route, checkPath, newLinkRoute, title, button, done, advice, children } = props
   const token = useSearchParams()[0].get('token') ?? ''
   const [isDone, setDone] = useState(false)
   const [fault, setFault] = useState(/\..+\./.test(token) ? null : INCOMPLETE)
+  useEffect(() => {
+    if (!checkPath) return
+    api<{ code: string | null }>('POST', checkPath, { token })
+      .then(({ code }) => code && setFault(DEAD_LINKS[code] ?? INCOMPLETE))
+      // The form will say so, if the trouble lasts.
+      .catch(() => {})
+  }, [checkPath, token])
   async function submit(fields: object): Promise<void> {
     try {
       await auth.post(route, { ...fields, token })
@@ -59,7 +63,7 @@ function LinkPage({ route, newLinkRoute, title, button, done, advice, children }
       setFault(DEAD_LINKS[code] ?? INCOMPLETE)
     }
   }
-  if (fault) {
+  if (fault && !isDone) {
     return (
       <NewLink route={newLinkRoute} title={fault}>
         {advice}
@@ -92,6 +96,7 @@ export const Confirm = (): ReactNode => (
 export const ResetPassword = (): ReactNode => (
   <LinkPage
     route="/reset-password"
+    checkPath="/auth/reset-link"
     newLinkRoute="/forgot-password"
     title="Choose a new password"
     button="Save"

@@ -19,18 +19,15 @@ interface Codes {
 const password = <PasswordField name="current_password" />
 
 function setUp(): void {
+  let enrolment: Enrolment
+  async function start(fields: object): Promise<void> {
+    enrolment = await auth.post<Enrolment>('/totp', fields)
+  }
   void ask('Set up a second factor', (finish) => (
-    <Form
-      button="Continue"
-      onSubmit={async (fields) => {
-        const enrolment = await auth.post<Enrolment>('/totp', fields)
-        finish()
-        scan(enrolment)
-      }}
-    >
+    <Form button="Continue" onSubmit={(fields) => start(fields).then(finish)}>
       {password}
     </Form>
-  ))
+  )).then((isFinished) => isFinished && scan(enrolment))
 }
 
 function scan({ secret, uri }: Enrolment): void {

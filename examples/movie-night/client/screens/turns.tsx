@@ -43,7 +43,7 @@ export function Turns(): ReactNode {
         await api('DELETE', `/houses/${id}/memberships`)
       } else if (!isNoMember(error as Failure)) throw error
     }
-    await navigate('/houses')
+    await navigate('/houses', { replace: true })
   }
 
   if (isNoMember(turns.error)) {
@@ -55,7 +55,7 @@ export function Turns(): ReactNode {
     )
   }
   // Or its name and members would push the buttons down when they arrive.
-  if (joined.isPending) return <Status of={joined} />
+  if (!joined.isFetched) return <Status of={joined} />
   const { current, next, history } = turns.data ?? {}
   const isMyTurn = current?.id === me?.id
   return (

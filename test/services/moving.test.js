@@ -1,6 +1,7 @@
 // The migration page's recipes, beside the real flask-jwt-extended and Simple JWT.
 import { setTimeout as sleep } from 'node:timers/promises'
 import t from 'tap'
+import { MAIL, NEW_PASSWORD, tokenIn, usersTable } from '../support/accounts.js'
 import { assertAllowed, assertRefused, claimsOf, countingApp, foreignToken, now, SECRET } from '../support/app.js'
 import { each } from '../support/each.js'
 import { startNewApp, startOldApp } from './moving/apps.js'
@@ -10,9 +11,20 @@ import { recipe, run } from './moving/recipes.js'
 t.setTimeout(300_000)
 
 const [FIRST_PASSWORD, NEXT_PASSWORD] = ['first password', 'zweites Passwo\u0308rt']
-const blocksOf = (library, routes) => ['plugins', 'errors', routes].map((part) => recipe(`${library}-${part}.ts`))
+const blocksOf = (library, routes) =>
+  [`${library}-plugins`, `${library}-errors`, `${library}-${routes}`, 'wait', 'empty-body'].map((name) =>
+    recipe(`${name}.ts`)
+  )
 // No grace, so that a refresh token which was used up would show at once.
 const withoutGrace = ([plugins, ...rest]) => [replace(plugins, '  secret,\n', '  secret, refreshGrace: 0,\n'), ...rest]
+const withRoutes = ([plugins, ...rest]) => [
+  replace(
+    replace(plugins, '  mail,\n', "  mail, routes: { prefix: '/auth', register: false },\n"),
+    '  secret,',
+    '  listLogins: true, secret,'
+  ),
+  ...rest
+]
 
 const SETUPS = {
   'flask-jwt-extended, in headers': ['flask', 'headers', blocksOf('flask', 'header'), FlaskHeaderClient],
@@ -28,6 +40,12 @@ function replace(code, from, to) {
 const statusOf = async (answer) => (await answer).status
 const outcomeOf = async (answer) => ({ status: (await answer).status, body: (await answer).body })
 
+function assertShort(t, library, blocks) {
+  const forOldApp = blocks.join('').match(/\/\/ old app$/gm).length
+  const inOldApp = recipe(`${library}_patch.py`).match(/^.+$/gm).length
+  t.ok(forOldApp < 10 && inOldApp < 10, `under 10 lines for the old app and in it: ${forOldApp} and ${inOldApp}`)
+}
+
 async function assertLoggedIn(t, client, apps, message) {
   const answers = []
   for (const app of apps) answers.push(await outcomeOf(client.post(app, '/me')))
@@ -42,7 +60,7 @@ async function refreshAt(t, client, route, apps) {
   }
 }
 
-/** The old app's tokens give their time in whole seconds, so one from the second of a reset counts as ended. */
+/** The old app's tokens give their time in whole seconds, so one from the second of a `revokeAll` counts as ended. */
 async function nextSecond() {
   const second = now()
   while (now() === second) await sleep(20)
@@ -51,7 +69,7 @@ async function nextSecond() {
 for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
   t.test(name, async (t) => {
     const oldApp = await startOldApp(t, library, mode)
-    const newApp = await startNewApp(t, oldApp, withoutGrace(blocks))
+    const newApp = await startNewApp(t, oldApp, withRoutes(withoutGrace(blocks)))
     const both = [oldApp, newApp]
     let password = FIRST_PASSWORD
 
@@ -61,15 +79,11 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
       return client
     }
 
-    await t.test('the recipe has under 10 lines for the old app, and under 10 in it', async (t) => {
-      const forOldApp = blocks.join('').match(/\/\/ old app$/gm).length
-      const inOldApp = recipe(`${library}_patch.py`).match(/^.+$/gm).length
-      t.ok(forOldApp < 10 && inOldApp < 10, `${forOldApp} and ${inOldApp}`)
-    })
+    assertShort(t, library, blocks)
 
     await t.test('a login at either app is used and refreshed at both', async (t) => {
-      for (const app of each(t, both)) {
-        const client = await loggedInAt(t, app)
+      for (const index of each(t, [0, 1])) {
+        const client = await loggedInAt(t, both[index])
         await assertLoggedIn(t, client, both, 'after the login')
         await refreshAt(t, client, [newApp, newApp, oldApp, newApp, oldApp], both)
       }
@@ -84,10 +98,26 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
         await refreshAt(t, client, [newApp], both)
         t.equal(await statusOf(client.logOut(both[logoutAt])), 200)
         for (const app of both) t.equal(await statusOf(client.refresh(app)), 401)
-        t.equal(await statusOf(client.post(newApp, '/me')), 401, 'and the access token that it was traded for')
-        // Simple JWT never asks its blacklist about an access token.
-        if (library === 'flask') t.equal(await statusOf(client.post(oldApp, '/me')), 401)
+        for (const app of both) t.equal(await statusOf(client.post(app, '/me')), 401, 'and its access token')
         await refreshAt(t, bystander, both, [])
+      }
+    })
+
+    await t.test('every other way to end a login here ends it there', async (t) => {
+      const { app } = newApp
+      const ways = [
+        ({ refresh }) => app.inject({ method: 'POST', url: '/auth/logout', body: { refresh_token: refresh } }),
+        ({ access }) => app.guard.endLogin(1, claimsOf(access).gh.login),
+        () => app.guard.revokeAll(1)
+      ]
+      for (const end of each(t, ways)) {
+        for (const loginAt of both) {
+          const client = await loggedInAt(t, loginAt)
+          await refreshAt(t, client, [newApp], [oldApp])
+          await end(client.tokens)
+          t.same([await statusOf(client.post(oldApp, '/me')), await statusOf(client.refresh(oldApp))], [401, 401])
+          await nextSecond()
+        }
       }
     })
 
@@ -117,6 +147,31 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
         const client = await loggedInAt(t, oldApp)
         await client.refresh(newApp)
         t.same((await client.post(oldApp, '/fresh')).body, { msg: 'Fresh token required' })
+      })
+    }
+
+    if (mode === 'cookies') {
+      await t.test('the access cookie outlasts its token, and a logout clears all four', async (t) => {
+        const client = await loggedInAt(t, newApp)
+        t.same(Object.values(client.lives), Array(4).fill(2_592_000))
+        client.jar.access_token_cookie = await foreignToken({ ...claimsOf(client.tokens.access), exp: now() - 1 })
+        for (const app of both) t.same((await client.post(app, '/me')).body, { msg: 'Token has expired' })
+        await client.logOut(newApp)
+        t.same(Object.values(client.lives), [0, 0, 0, 0])
+      })
+    }
+
+    if (library === 'django') {
+      await t.test('user_id is a number only where that is the same id', async (t) => {
+        const subjects = ['1', '007', '1e3', '9007199254740993', 'ada']
+        const ids = subjects.map((sub) => claimsOf(newApp.app.guard.sign({ sub })).user_id)
+        t.strictSame(ids, [1, ...subjects.slice(1)])
+      })
+
+      await t.test('both apps strip the password, so no new one has a space at its end', async (t) => {
+        for (const app of both) t.equal(await statusOf(new Client().logIn(app, ` ${password} `)), 200)
+        const reset = newApp.app.accounts.resetPassword(await newApp.mailResetLink(), `${NEXT_PASSWORD} `)
+        await t.rejects(reset, { code: 'GATEHOUSE_PASSWORD_WEAK' })
       })
     }
 
@@ -163,8 +218,13 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
       await refreshAt(t, client, [oldApp, newApp, newApp], both)
       const others = [await loggedInAt(t, oldApp), await loggedInAt(t, newApp)]
 
-      await newApp.app.accounts.resetPassword(await newApp.mailResetLink(), NEXT_PASSWORD)
+      const hashLength = () => oldApp.sql(`SELECT length(password) AS n FROM ${oldApp.table}`)[0].n
+      const room = library === 'django' ? 128 : hashLength()
+      const body = { token: await newApp.mailResetLink(), password: NEXT_PASSWORD }
+      t.equal((await newApp.app.inject({ method: 'POST', url: '/auth/reset-password', body })).statusCode, 204)
       password = NEXT_PASSWORD
+      await assertLoggedIn(t, await loggedInAt(t, oldApp), both, 'by the old app, at once after the reset')
+      t.ok(hashLength() <= room, "the hash fits the old app's column")
       for (const app of both) {
         t.equal(await statusOf(client.logIn(app, FIRST_PASSWORD)), 401)
         for (const ended of [client, ...others]) {
@@ -173,7 +233,6 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
       }
       t.equal(await statusOf(client.logIn(newApp, password)), 200)
       await assertLoggedIn(t, client, both, 'at once after the reset')
-      await nextSecond()
       await refreshAt(t, client, [newApp, oldApp, newApp], both)
 
       await newApp.app.close()
@@ -188,12 +247,13 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
 }
 
 t.test('Simple JWT with ROTATE_REFRESH_TOKENS, changed as the page says', async (t) => {
-  const [plugins, errors, routes] = withoutGrace(blocksOf('django', 'routes'))
+  const [plugins, errors, routes, ...hooks] = withoutGrace(blocksOf('django', 'routes'))
   const oldApp = await startOldApp(t, 'django', 'rotating')
   const newApp = await startNewApp(t, oldApp, [
     replace(plugins, 'rotate: false,', ''),
     errors,
-    replace(routes, '{ access: pair.access_token }', '{ access: pair.access_token, refresh: pair.refresh_token }')
+    replace(routes, '{ access: pair.access_token }', '{ access: pair.access_token, refresh: pair.refresh_token }'),
+    ...hooks
   ])
   const both = [oldApp, newApp]
   for (const first of [0, 1]) {
@@ -203,6 +263,55 @@ t.test('Simple JWT with ROTATE_REFRESH_TOKENS, changed as the page says', async 
     t.equal(await statusOf(client.logOut(both[first])), 200)
     for (const app of both) t.equal(await statusOf(client.refresh(app)), 401)
   }
+
+  await t.test('a token that was used up here ends there with its login', async (t) => {
+    const ways = [(client) => client.logOut(newApp), (_client, thief) => thief.refresh(newApp)]
+    for (const end of each(t, ways)) {
+      for (const loginAt of both) {
+        const client = new DjangoClient()
+        await client.logIn(loginAt, FIRST_PASSWORD)
+        const thief = Object.assign(new DjangoClient(), { tokens: client.tokens })
+        await refreshAt(t, client, [newApp], both)
+        await end(client, thief)
+        t.same([await statusOf(thief.refresh(oldApp)), await statusOf(client.refresh(oldApp))], [401, 401])
+      }
+    }
+  })
+
+  await t.test(
+    'Django does not refresh past the end of our login, where its access tokens would be refused',
+    async (t) => {
+      const client = new DjangoClient()
+      await client.logIn(newApp, FIRST_PASSWORD)
+      await refreshAt(t, client, [oldApp], both)
+      const rotated = claimsOf(client.tokens.refresh)
+      client.tokens.refresh = await foreignToken({ ...rotated, gh: { ...rotated.gh, until: now() - 1 } })
+      for (const app of both) t.equal(await statusOf(client.refresh(app)), 401)
+    }
+  )
+})
+
+t.test("flask-praetorian's recipe gives what that library reads", async (t) => {
+  const code = recipe('praetorian-plugins.ts')
+  assertShort(t, 'praetorian', [code, recipe('wait.ts')])
+  const [app, { rows, users }, outbox] = [countingApp(t), usersTable(), []]
+  const mail = { ...MAIL, transport: { sendMail: async (message) => outbox.push(message) } }
+  await run(code, { app, secret: SECRET, users, mail, blocklist: { hasAny: async () => false } })
+  const expired = (claims) => foreignToken({ ...claims, exp: now() - 1 })
+  const theirs = { id: 1, jti: 'a', rls: 'admin', iat: now() - 60, rf_exp: now() + 600 }
+  const ours = claimsOf(await app.accounts.tokenFor(rows[0]))
+  t.strictSame([ours.id, ours.rls, typeof ours.rf_exp], [1, 'admin', 'number'])
+  rows[0].roles = ['editor', 'viewer']
+  for (const claims of each(t, [theirs, ours])) {
+    const next = claimsOf(await app.guard.renew(await expired(claims)))
+    t.strictSame([next.id, next.rls, next.jti, next.rf_exp], [1, 'editor,viewer', claims.jti, claims.rf_exp])
+  }
+  await app.accounts.sendResetEmail(rows[0].email)
+  const link = tokenIn(outbox.pop())
+  t.equal(claimsOf(link).rf_exp, undefined)
+  await app.accounts.resetPassword(link, NEW_PASSWORD)
+  t.match(rows[0].passwordHash, /^\$pbkdf2-sha512\$25000\$[\w./]{22}\$[\w./]{86}$/)
+  t.ok(rows[0].loginsEndedAt >= ours.gh.since)
 })
 
 t.test('at once, with a new key', async (t) => {

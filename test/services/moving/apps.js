@@ -35,7 +35,8 @@ const LIBRARIES = {
     findBlocked: `SELECT 1 FROM ${BLACKLISTED} JOIN ${OUTSTANDING} o ON o.id = token_id WHERE jti IN (?, ?)`,
     block: [
       `INSERT OR IGNORE INTO ${OUTSTANDING} (jti, token, expires_at) VALUES (?, '', datetime('now', '+1 day'))`,
-      `INSERT INTO ${BLACKLISTED} (token_id, blacklisted_at) SELECT id, datetime() FROM ${OUTSTANDING} WHERE jti = ?`
+      `INSERT OR IGNORE INTO ${BLACKLISTED} (token_id, blacklisted_at)
+        SELECT id, datetime() FROM ${OUTSTANDING} WHERE jti = ?`
     ]
   }
 }

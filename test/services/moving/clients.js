@@ -3,7 +3,8 @@
 async function call({ url }, method, path, { body, headers } = {}) {
   const response = await fetch(url + path, {
     method,
-    headers: { ...headers, ...(body && { 'content-type': 'application/json' }) },
+    // With or without a body, as a wrapper around fetch often has it.
+    headers: { ...headers, 'content-type': 'application/json' },
     body: body && JSON.stringify(body)
   })
   return { status: response.status, body: await response.json(), cookies: response.headers.getSetCookie() }
@@ -34,6 +35,8 @@ export class FlaskHeaderClient {
 /** A page in a browser, which copies a CSRF cookie into a header. */
 export class FlaskCookieClient {
   jar = {}
+  /** Each cookie's `Max-Age`. */
+  lives = {}
 
   get tokens() {
     return { access: this.jar.access_token_cookie, refresh: this.jar.refresh_token_cookie }
@@ -48,7 +51,11 @@ export class FlaskCookieClient {
     const csrf = this.jar[`csrf_${kind}_token`]
     const headers = { cookie: pairs.join('; '), origin: app.url, ...(csrf && { 'x-csrf-token': csrf }) }
     const answer = await call(app, method, path, { body, headers })
-    for (const [, name, value] of answer.cookies.map((line) => line.match(/^(\w+)=([^;]*)/))) this.jar[name] = value
+    for (const line of answer.cookies) {
+      const [, name, value] = line.match(/^(\w+)=([^;]*)/)
+      this.jar[name] = value
+      this.lives[name] = Number(line.match(/; Max-Age=(\d+)/)?.[1] ?? Infinity)
+    }
     return answer
   }
 

@@ -30,6 +30,11 @@ from django.urls import path
 from rest_framework.decorators import api_view
 from rest_framework.response import Response
 from rest_framework_simplejwt import views
+from rest_framework_simplejwt.token_blacklist.models import BlacklistedToken
+
+
+def is_blocked(jti):
+    return BlacklistedToken.objects.filter(token__jti=jti).exists()
 
 
 def logins_ended_at(user_id):

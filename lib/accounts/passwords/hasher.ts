@@ -37,8 +37,7 @@ export function createHasher(hashPassword: HashPassword | undefined, refusesLega
     // As typed, not composed: the app that shares the hashes checks the very bytes that the client sends.
     const text = await callApp(password, request)
     // Stored, it would lock the user out. It may be the password itself, so no message holds it.
-    if (typeof text !== 'string' || !isReadableHash(text))
-      throw configError('hashPassword must give a hash of a scheme that the plugin reads')
+    if (!isReadableHash(text)) throw configError('hashPassword must give a hash of a scheme that the plugin reads')
     if (refusesLegacy && isLegacyHash(text))
       throw configError("hashPassword must give Argon2id with legacyHashes: 'refuse'")
     return text

@@ -169,3 +169,31 @@ t.test("a database's error shows no hash of another scheme, whole or cut short",
     t.notMatch(lines.join(), 'pbkdf2')
   }
 })
+
+t.test("an update's error shows neither hash, whatever its salt, and any other error stays as it is", async (t) => {
+  const salt = 'a salt!'
+  const { users, rows, accounts } = await quickApp(t, {
+    hashPassword: (text) => `pbkdf2_sha256$1$${salt}$${pbkdf2Sync(text, salt, 1, 32, 'sha256').toString('base64')}`
+  })
+  users.update = (_id, { passwordHash }) => Promise.reject(new Error(`${passwordHash} over ${QUICK_HASH}`))
+  await t.rejects(accounts.setPassword(rows[0], NEW_PASSWORD), { message: /^Error: \[hash\] over \[hash\]$/ })
+
+  // Django's mark for a user without a password
+  rows[0].passwordHash = '!'
+  const outage = new Error('Down!')
+  users.update = () => Promise.reject(outage)
+  t.equal(await accounts.setPassword(rows[0], NEW_PASSWORD).catch((error) => error), outage)
+})
+
+t.test("with legacyHashes: 'refuse' it may give Argon2id", async (t) => {
+  const { accounts, rows, logIn } = await quickApp(t, { legacyHashes: 'refuse', hashPassword })
+  await accounts.setPassword(rows[0], NEW_PASSWORD)
+  t.equal(outcome(await logIn('ada', NEW_PASSWORD)), '200')
+})
+
+t.test('the password of the hash that stands in for a missing one opens nothing', async (t) => {
+  const { post, rows, outbox } = await quickApp(t, { hashPassword: () => werkzeug(NEW_PASSWORD) })
+  await post('register', { ...SIGN_UP, email: rows[0].email })
+  const { text } = await eventually(() => outbox.pop())
+  t.notMatch(text, '/confirm', 'it is not taken for a repeated sign-up')
+})

@@ -251,3 +251,39 @@ t.test(
     }
   }
 )
+
+t.test('a token whose successor never arrived is traded for one that lasts', async (t) => {
+  const pass = stopClock(t)
+  const { rotating, keeping } = await bothApps(t)
+  const { refresh_token: used } = await rotating.issue({ sub: 7 })
+  const lost = await rotating.refresh(used)
+  t.throws(() => rotating.setCookies({}, { ...lost, access_token: 'no token' }))
+  await new Promise(setImmediate)
+  pass(60)
+  const { refresh_token: next } = await keeping.refresh(used)
+  pass(60)
+  t.equal((await keeping.refresh(next)).refresh_token, next)
+  t.not(claimsOf(next).jti, claimsOf(next).gh.login, 'blocking its jti does not block the login')
+  t.not(claimsOf(used).jti, claimsOf(used).gh.login, 'nor does blocking a token that rotates')
+})
+
+t.test('a refresh in the same moment as the last writes nothing, unless an earlier token would live on', async (t) => {
+  const pass = stopClock(t)
+  const store = hookedStore()
+  const rotating = await quickApp(t, { core: { store } })
+  const { guard } = await keepingApp(t, { store })
+  for (const retryKey of each(t, [undefined, 'a random key of the client'])) {
+    const body = { refresh_token: (await rotating.logIn()).json().refresh_token, retry_key: retryKey }
+    await guard.refresh(body.refresh_token)
+    store.before = (method) => method === 'swap' && Promise.reject(new Error('No write was needed'))
+    await guard.refresh(body.refresh_token)
+    store.before = undefined
+
+    const next = (await rotating.post('refresh', body)).json()
+    if (retryKey === undefined) t.throws(() => rotating.app.guard.setCookies({}, { ...next, access_token: 'no token' }))
+    await new Promise(setImmediate)
+    await guard.refresh(next.refresh_token)
+    pass(60)
+    t.equal(outcome(await rotating.post('refresh', body)), '401 REFRESH_REUSED')
+  }
+})

@@ -145,3 +145,44 @@ t.test("a token's own exp counts where the end of its login is no number", async
   await assertAllowed(t, app, await token(now() + 60))
   await assertRefused(t, app, await token(now() - 1), 'TOKEN_EXPIRED')
 })
+
+t.test("a token that differs from Simple JWT's copy in one claim opens no route", async (t) => {
+  const app = await guardedApp(t, { onSign })
+  const copy = claimsOf(await simpleJwtRefresh((await app.guard.issue({ sub: 7 })).refresh_token))
+  await assertAllowed(t, app, await foreignToken(copy))
+  const differences = [
+    // As its ROTATE_REFRESH_TOKENS makes one, also under another TOKEN_TYPE_CLAIM.
+    { token_type: 'refresh' },
+    { token_type: undefined },
+    { type: 'reset' },
+    { gh: { since: copy.gh.since } }
+  ]
+  for (const difference of each(t, differences)) {
+    await assertRefused(t, app, await foreignToken({ ...copy, ...difference }), 'TOKEN_MISUSED')
+  }
+})
+
+t.test('rls outweighs roles only in a renewable token, and where it is a role claim', async (t) => {
+  const cases = [
+    [undefined, {}, ['a', 'b']],
+    [undefined, { renewable: true }, ['b']],
+    ['roles', { renewable: true }, ['a']]
+  ]
+  for (const [roleClaim, options, roles] of each(t, cases)) {
+    const { guard } = await buildApp(t, { roleClaim })
+    t.same((await guard.verify(guard.sign({ sub: 1, roles: ['a'], rls: 'b' }, options))).roles, roles)
+  }
+})
+
+t.test('renew writes text to rls only if that alone held the roles, as text', async (t) => {
+  const cases = [
+    ['roles', { roles: ['a'], rls: 'no role' }, { roles: ['c'], rls: 'no role' }],
+    [['rls', 'roles'], { roles: ['a'], rls: 'b' }, { rls: ['c'] }],
+    [undefined, { rls: ['b'] }, { roles: ['c'] }]
+  ]
+  for (const [roleClaim, held, written] of each(t, cases)) {
+    const { guard } = await buildApp(t, { roleClaim, onRefresh: () => ({ roles: ['c'] }) })
+    const { roles, rls } = claimsOf(await guard.renew(await expiredPraetorian(held)))
+    t.strictSame([roles, rls], [written.roles, written.rls])
+  }
+})

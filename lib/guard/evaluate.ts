@@ -13,6 +13,7 @@ import {
   DEFAULT_LAYOUT,
   readIdentifier,
   readLayout,
+  readSubjectClaim,
   type Token,
   TokenData,
   type TokenOptions
@@ -20,7 +21,7 @@ import {
 import { beginState } from './request-state.js'
 
 /** A made-up request, by the names that paths use, with the plugin's options that rules go by. */
-export interface Situation extends Pick<TokenOptions, 'scopeClaim' | 'roleClaim' | 'tenantClaim'> {
+export interface Situation extends Pick<TokenOptions, 'subjectClaim' | 'scopeClaim' | 'roleClaim' | 'tenantClaim'> {
   claims?: object
   params?: object
   query?: object
@@ -51,7 +52,7 @@ export interface Evaluation {
 
 const SITUATION = [
   ...['claims', 'params', 'query', 'headers', 'body', 'resources', 'permissions', 'memberships'],
-  ...['scopeClaim', 'roleClaim', 'tenantClaim', 'url', 'param', 'header', 'json', 'form']
+  ...['subjectClaim', 'scopeClaim', 'roleClaim', 'tenantClaim', 'url', 'param', 'header', 'json', 'form']
 ]
 
 /**
@@ -65,7 +66,7 @@ const SITUATION = [
  */
 export async function evaluate(rule: RuleInput, situation: Situation = {}): Promise<Evaluation> {
   const given = readFields(situation, 'The situation of evaluate()', SITUATION)
-  const layout = readLayout(given, '', DEFAULT_LAYOUT)
+  const layout = { ...readLayout(given, '', DEFAULT_LAYOUT), findSubject: readSubjectClaim(given.subjectClaim) }
   const memberships = readMemberships(situation.memberships, layout.hasTenantRoles)
   const tree = compileRule(rule, { permissions: readPermissions(given.permissions), memberships })
   const { claims = {} } = given

@@ -1,4 +1,4 @@
-import { matchValue } from 'fastify-gatehouse'
+import { evaluate, matchValue } from 'fastify-gatehouse'
 import t from 'tap'
 import { NEW_PASSWORD, outcome, quickApp } from '../../support/accounts.js'
 import {
@@ -96,4 +96,13 @@ t.test('rules, the user, a refresh and a reset all go by that subject', async (t
   await accounts.resetPassword(await resetToken(), NEW_PASSWORD)
   t.same([await use(token), await use(pair)], ['401 TOKEN_REVOKED', '401 TOKEN_REVOKED'])
   t.equal(outcome(await post('refresh', { refresh_token: await refreshToken('c') })), '401 TOKEN_REVOKED')
+})
+
+t.test('evaluate takes the option too', async (t) => {
+  const situation = { claims: { user_id: 7 }, params: { id: '7' } }
+  const isAllowed = async (more) =>
+    (await evaluate(matchValue('jwt:sub', 'params:id'), { ...situation, ...more })).allowed
+  t.equal(await isAllowed({ subjectClaim: ['sub', 'user_id'] }), true)
+  t.equal(await isAllowed({ subjectClaim: ['sub', 'user_id'], claims: { sub: '8', user_id: 7 } }), false)
+  t.equal(await isAllowed(), false)
 })

@@ -8,6 +8,7 @@ import {
   button,
   checkLook,
   follow,
+  gone,
   logIn,
   openMovieNight,
   press,
@@ -149,6 +150,25 @@ t.test('a reset link that dies while its form is open says so too', async (t) =>
   await clientOf(server)('POST', '/auth/reset-password', { token, password: 'an even better password' })
   await submit(page, { Password: PASSWORD }, 'Save')
   await sees(t, page.getByRole('heading'), 'This link has been used')
+})
+
+t.test('a double tap asks for one mail, however soon the answer comes', async (t) => {
+  const page = await visit(t, '/forgot-password')
+  let requests = 0
+  page.on('request', (request) => request.method() === 'POST' && requests++)
+  await page.getByLabel('Email').fill('nobody@example.com')
+  await gone(page.locator('.settling'))
+  await page.clock.install()
+  await page.clock.pauseAt((await page.evaluate(() => Date.now())) + 10_000)
+  const { x, y } = await button(page, 'Send me a link').boundingBox()
+  await page.touchscreen.tap(x + 20, y + 20)
+  await sees(t, page, 'a link is on its way')
+  await page.clock.runFor(150)
+  await page.touchscreen.tap(x + 20, y + 20)
+  await page.clock.resume()
+  await follow(page, 'Go to the login')
+  await button(page, 'Log in').waitFor()
+  t.equal(requests, 1)
 })
 
 t.test('Enter, held or pressed twice, sends a form once', async (t) => {

@@ -11,6 +11,7 @@ import {
   follow,
   gone,
   hasFocus,
+  hold,
   logIn,
   openMovieNight,
   press,
@@ -43,10 +44,12 @@ t.test('every tab follows the user, and keeps nothing of the former one', async 
   const other = await openTab(page, '/login')
   await sees(t, other, 'Go on as alice')
   await checkLook(t, other, 'login-as-another')
+  const release = await hold(page, '**/watchlist', 'GET')
   await logIn(other, 'bob')
   await sees(t, section(other, 'Your watchlist'), 'Alien')
   await sees(t, page.getByRole('banner'), 'bob')
-  t.notMatch(await section(page, 'Your watchlist').innerText(), 'Amélie')
+  t.notMatch(await section(page, 'Your watchlist').innerText(), 'Amélie', 'not even while his list loads')
+  release()
   t.equal(await page.getByLabel('Title').inputValue(), '')
   await gone(dialog(waiting))
 

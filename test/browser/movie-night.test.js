@@ -224,6 +224,7 @@ t.test('a double tap acts once, though another button has moved under the finger
     await tap()
     await page.clock.runFor(delay)
     await tap()
+    await page.clock.runFor(delay)
     releases[0]()
     await eventually(async () => {
       await page.clock.runFor(1)

@@ -105,7 +105,7 @@ export function createSession(key: string, storage: TextStorage | undefined, cal
   async function begin(send: () => Promise<Response>, isSameUser: boolean): Promise<Response> {
     const former = stored()
     // Cookies change before the answer is read, or even if it never is. Till then no tab may trust what it shows.
-    if (former && !isSameUser) store({ ...former, id: null })
+    if (!storage && former && !isSameUser) store({ ...former, id: null })
     const response = await send()
     const tokens = await peekBody(response)
     if (!response.ok || !tokens?.expires_in) return response

@@ -105,6 +105,15 @@ t.test('a request that a change of password overtakes is sent with the new login
   t.same([(await slow).status, site.count('/auth/refresh'), auth.user().id], [200, 0, 1])
 })
 
+t.test('with a storage, a login that fails offline changes nothing for the other tabs', async (t) => {
+  const site = await clientSite(t)
+  const [tab, other] = [await site.loggedIn(), await site.open()]
+  await other.ready
+  for (const path of ['/auth/login', '/auth/me']) site.hinder(path, faults.unreachable)
+  await t.rejects(other.login(BOB))
+  t.same([(await tab.fetch('/notes')).status, tab.user().username], [200, 'ada'])
+})
+
 t.test('a dead mail link says nothing about the login', async (t) => {
   const site = await clientSite(t)
   const auth = await site.loggedIn()

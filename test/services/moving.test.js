@@ -12,9 +12,12 @@ t.setTimeout(300_000)
 
 const [FIRST_PASSWORD, NEXT_PASSWORD] = ['first password', 'zweites Passwo\u0308rt']
 const blocksOf = (library, routes) =>
-  [`${library}-plugins`, `${library}-errors`, `${library}-${routes}`, 'wait', 'empty-body'].map((name) =>
-    recipe(`${name}.ts`)
-  )
+  [`${library}-plugins`, `${library}-errors`, `${library}-${routes}`, 'empty-body'].map((name) => recipe(`${name}.ts`))
+const withAdditions = ([plugins, ...rest]) => [
+  recipe('on-event.ts') + replace(plugins, '(gatehouse, {\n', '(gatehouse, {\n  onEvent,\n'),
+  ...rest,
+  recipe('wait.ts')
+]
 // No grace, so that a refresh token which was used up would show at once.
 const withoutGrace = ([plugins, ...rest]) => [replace(plugins, '  secret,\n', '  secret, refreshGrace: 0,\n'), ...rest]
 const withRoutes = ([plugins, ...rest]) => [
@@ -60,6 +63,11 @@ async function refreshAt(t, client, route, apps) {
   }
 }
 
+async function resetAt({ app, mailResetLink }) {
+  const body = { token: await mailResetLink(), password: NEXT_PASSWORD }
+  return (await app.inject({ method: 'POST', url: '/auth/reset-password', body })).statusCode
+}
+
 /** The old app's tokens give their time in whole seconds, so one from the second of a `revokeAll` counts as ended. */
 async function nextSecond() {
   const second = now()
@@ -69,11 +77,10 @@ async function nextSecond() {
 for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
   t.test(name, async (t) => {
     const oldApp = await startOldApp(t, library, mode)
-    const newApp = await startNewApp(t, oldApp, withRoutes(withoutGrace(blocks)))
+    const newApp = await startNewApp(t, oldApp, withAdditions(withRoutes(withoutGrace(blocks))))
     const both = [oldApp, newApp]
-    let password = FIRST_PASSWORD
 
-    async function loggedInAt(t, app) {
+    async function loggedInAt(t, app, password = FIRST_PASSWORD) {
       const client = new Client()
       t.equal(await statusOf(client.logIn(app, password)), 200)
       return client
@@ -169,7 +176,7 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
       })
 
       await t.test('both apps strip the password, so no new one has a space at its end', async (t) => {
-        for (const app of both) t.equal(await statusOf(new Client().logIn(app, ` ${password} `)), 200)
+        for (const app of both) t.equal(await statusOf(new Client().logIn(app, ` ${FIRST_PASSWORD} `)), 200)
         const reset = newApp.app.accounts.resetPassword(await newApp.mailResetLink(), `${NEXT_PASSWORD} `)
         await t.rejects(reset, { code: 'GATEHOUSE_PASSWORD_WEAK' })
       })
@@ -208,22 +215,28 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
         if (library !== 'django') return
         oldApp.sql('UPDATE auth_user SET is_active = 0')
         await assertRefusedAlike(use, tokens)
-        await assertRefusedAlike((client, app) => client.logIn(app, password), {})
+        await assertRefusedAlike((client, app) => client.logIn(app, FIRST_PASSWORD), {})
         oldApp.sql('UPDATE auth_user SET is_active = 1')
       })
     }
 
-    await t.test('one client goes over, through a reset, and back to the old app alone', async (t) => {
+    await t.test('a login at the old app straight after a reset stands', async (t) => {
+      await nextSecond()
+      t.equal(await resetAt(newApp), 204)
+      await assertLoggedIn(t, await loggedInAt(t, oldApp, NEXT_PASSWORD), both)
+    })
+
+    await t.test('by the recipe alone, one client goes over, through a reset, and back to the old app', async (t) => {
+      const oldApp = await startOldApp(t, library, mode)
+      const newApp = await startNewApp(t, oldApp, withRoutes(withoutGrace(blocks)))
+      const both = [oldApp, newApp]
       const client = await loggedInAt(t, oldApp)
       await refreshAt(t, client, [oldApp, newApp, newApp], both)
       const others = [await loggedInAt(t, oldApp), await loggedInAt(t, newApp)]
 
       const hashLength = () => oldApp.sql(`SELECT length(password) AS n FROM ${oldApp.table}`)[0].n
       const room = library === 'django' ? 128 : hashLength()
-      const body = { token: await newApp.mailResetLink(), password: NEXT_PASSWORD }
-      t.equal((await newApp.app.inject({ method: 'POST', url: '/auth/reset-password', body })).statusCode, 204)
-      password = NEXT_PASSWORD
-      await assertLoggedIn(t, await loggedInAt(t, oldApp), both, 'by the old app, at once after the reset')
+      t.equal(await resetAt(newApp), 204)
       t.ok(hashLength() <= room, "the hash fits the old app's column")
       for (const app of both) {
         t.equal(await statusOf(client.logIn(app, FIRST_PASSWORD)), 401)
@@ -231,8 +244,9 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
           t.same([await statusOf(ended.post(app, '/me')), await statusOf(ended.refresh(app))], [401, 401])
         }
       }
-      t.equal(await statusOf(client.logIn(newApp, password)), 200)
+      t.equal(await statusOf(client.logIn(newApp, NEXT_PASSWORD)), 200)
       await assertLoggedIn(t, client, both, 'at once after the reset')
+      await nextSecond()
       await refreshAt(t, client, [newApp, oldApp, newApp], both)
 
       await newApp.app.close()
@@ -240,14 +254,14 @@ for (const [name, [library, mode, blocks, Client]] of Object.entries(SETUPS)) {
       for (const ended of others) t.equal(await statusOf(ended.refresh(oldApp)), 401)
       t.equal(await statusOf(client.logOut(oldApp)), 200)
       t.equal(await statusOf(client.refresh(oldApp)), 401)
-      t.equal(await statusOf(client.logIn(oldApp, password)), 200, 'it reads the hash that was written here')
+      t.equal(await statusOf(client.logIn(oldApp, NEXT_PASSWORD)), 200, 'it reads the hash that was written here')
       await assertLoggedIn(t, client, [oldApp], 'after moving back')
     })
   })
 }
 
 t.test('Simple JWT with ROTATE_REFRESH_TOKENS, changed as the page says', async (t) => {
-  const [plugins, errors, routes, ...hooks] = withoutGrace(blocksOf('django', 'routes'))
+  const [plugins, errors, routes, ...hooks] = withAdditions(withoutGrace(blocksOf('django', 'routes')))
   const oldApp = await startOldApp(t, 'django', 'rotating')
   const newApp = await startNewApp(t, oldApp, [
     replace(plugins, 'rotate: false,', ''),
@@ -293,7 +307,7 @@ t.test('Simple JWT with ROTATE_REFRESH_TOKENS, changed as the page says', async 
 
 t.test("flask-praetorian's recipe gives what that library reads", async (t) => {
   const code = recipe('praetorian-plugins.ts')
-  assertShort(t, 'praetorian', [code, recipe('wait.ts')])
+  assertShort(t, 'praetorian', [code])
   const [app, { rows, users }, outbox] = [countingApp(t), usersTable(), []]
   const mail = { ...MAIL, transport: { sendMail: async (message) => outbox.push(message) } }
   await run(code, { app, secret: SECRET, users, mail, blocklist: { hasAny: async () => false } })

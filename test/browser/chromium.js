@@ -38,3 +38,13 @@ export async function openPage(t, browser, options) {
   context.on('weberror', (error) => t.error(error.error()))
   return context.newPage()
 }
+
+/** Gives the page a virtual authenticator that keeps passkeys, and has verified its user. */
+export async function addAuthenticator(page, transport = 'internal') {
+  const devTools = await page.context().newCDPSession(page)
+  await devTools.send('WebAuthn.enable')
+  const { authenticatorId } = await devTools.send('WebAuthn.addVirtualAuthenticator', {
+    options: { protocol: 'ctap2', transport, hasResidentKey: true, hasUserVerification: true, isUserVerified: true }
+  })
+  return { devTools, authenticatorId }
+}

@@ -6,7 +6,7 @@ import { startOidcProvider } from '../support/oidc-provider.js'
 import { passkeysTable } from '../support/passkeys.js'
 import { signInApp } from '../support/sign-in.js'
 import { codeOf, totpApp, wrongCodeOf } from '../support/totp.js'
-import { launchChromium } from './chromium.js'
+import { addAuthenticator, launchChromium } from './chromium.js'
 import { logIn, pageSite, shows } from './client-page.js'
 
 const browser = await launchChromium(t)
@@ -61,17 +61,7 @@ for (const cookies of [true, false]) {
     const options = `storage: ${cookies ? "'cookies'" : mode}, onStepUp: () => auth.post('/step-up', ${JSON.stringify(ADA)})`
     const other = await site.openTab('nobody')
     const tab = await site.openTab('nobody', `/page?${new URLSearchParams({ with: options })}`)
-    const devTools = await site.context.newCDPSession(tab)
-    await devTools.send('WebAuthn.enable')
-    await devTools.send('WebAuthn.addVirtualAuthenticator', {
-      options: {
-        protocol: 'ctap2',
-        transport: 'internal',
-        hasResidentKey: true,
-        hasUserVerification: true,
-        isUserVerified: true
-      }
-    })
+    await addAuthenticator(tab)
 
     await logIn(tab, ADA)
     site.expire()

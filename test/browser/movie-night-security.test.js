@@ -3,6 +3,7 @@ import { TOTP } from 'otpauth'
 import t from 'tap'
 import { renderSVG } from 'uqr'
 import { clientOf, logIn as logInByApi, mailedLink, PASSWORD, signUp } from '../example/movie-night.js'
+import { addAuthenticator } from './chromium.js'
 import {
   ageToken,
   button,
@@ -41,17 +42,7 @@ const endLogin = (page, device) =>
 
 t.test('a passkey is added, listed, used and removed', async (t) => {
   const { page, user } = await enter(t, '/security')
-  const devTools = await page.context().newCDPSession(page)
-  await devTools.send('WebAuthn.enable')
-  const { authenticatorId } = await devTools.send('WebAuthn.addVirtualAuthenticator', {
-    options: {
-      protocol: 'ctap2',
-      transport: 'internal',
-      hasResidentKey: true,
-      hasUserVerification: true,
-      isUserVerified: true
-    }
-  })
+  const { devTools, authenticatorId } = await addAuthenticator(page)
   const verifyUser = (isUserVerified) => devTools.send('WebAuthn.setUserVerified', { authenticatorId, isUserVerified })
   const passkey = row(section(page, 'Passkeys'), 'Chrome on Linux')
 

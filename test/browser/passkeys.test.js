@@ -9,7 +9,7 @@ import { PASSWORD, usersTable } from '../support/accounts.js'
 import { SECRET } from '../support/app.js'
 import { each } from '../support/each.js'
 import { passkeysTable } from '../support/passkeys.js'
-import { launchChromium, openPage } from './chromium.js'
+import { addAuthenticator, launchChromium, openPage } from './chromium.js'
 
 const PAGE = `<!doctype html><script>
   const call = async (method, path, body) => {
@@ -43,11 +43,7 @@ const browser = await launchChromium(t)
 t.test('Chromium adds a passkey and logs in with it', async (t) => {
   for (const transport of each(t, ['internal', 'usb'])) {
     const page = await openPage(t, browser)
-    const devTools = await page.context().newCDPSession(page)
-    await devTools.send('WebAuthn.enable')
-    const { authenticatorId } = await devTools.send('WebAuthn.addVirtualAuthenticator', {
-      options: { protocol: 'ctap2', transport, hasResidentKey: true, hasUserVerification: true, isUserVerified: true }
-    })
+    const { devTools, authenticatorId } = await addAuthenticator(page, transport)
     await page.goto(origin)
     const call = (...args) => page.evaluate((args) => call(...args), args)
     const logIn = async () => (await page.evaluate('logIn()')).status

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { User } from '../../../types/user.js'
 import { GatehouseError } from '../../common/errors.js'
 import { assertClientWaits } from '../../common/request.js'
@@ -47,8 +46,8 @@ export async function correctEmail(context: Context, given: Registration, ip: st
   if (!isHers && !isConfirmed(holder)) await contest(context, holder)
   if (!isActive(holder)) return
   const mail = isHers ? sendRegistrationEmail : sendExistingAccountEmail
-  const send = (): Promise<void> => nextTurn().then(() => discreetly(context, mail(context, holder)))
-  backgroundMail.add(context.events, send, context.log, 'the mail to a corrected address')
+  const send = (): Promise<void> => discreetly(context, mail(context, holder))
+  backgroundMail.addAfterAnswer(context.events, send, context.log, 'the mail to a corrected address')
 }
 
 /** `found` is the row that a login would find, which may have fields that `identify` leaves out. */

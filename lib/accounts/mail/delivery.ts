@@ -1,3 +1,4 @@
+import { setImmediate as nextTurn } from 'node:timers/promises'
 import type { FastifyBaseLogger } from 'fastify'
 import { askInTime, unavailable } from '../../common/deadline.js'
 import { busyError, GatehouseError } from '../../common/errors.js'
@@ -50,6 +51,11 @@ export class BackgroundMail {
       .catch((err: unknown) => log.error({ err }, `Could not send ${what}`))
       .finally(() => this.#unsent.delete(tracked))
     this.#unsent.add(tracked)
+  }
+
+  /** Starts `send` after the answer, so that neither its time nor a failure shows whether an address is known. */
+  addAfterAnswer(events: Events, send: () => Promise<unknown>, log: FastifyBaseLogger, what: string): void {
+    this.add(events, () => nextTurn().then(send), log, what)
   }
 
   /** Waits a little for what is still on its way. */

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { resetPassword } from '../links/links.js'
 import { sendResetEmail } from '../mail/send.js'
 import type { Serve } from './serve.js'
@@ -6,9 +5,8 @@ import type { Serve } from './serve.js'
 export function addRecoveryRoutes(serve: Serve): void {
   serve('POST /forgot-password', async ({ context, request, body }) => {
     context.backgroundMail.assertRoom()
-    // After the answer, so that neither its time nor a failure shows whether the address is known.
-    const send = (): Promise<void> => nextTurn().then(() => sendResetEmail(context, body.email))
-    context.backgroundMail.add(context.events, send, request.log, 'a reset mail')
+    const send = (): Promise<void> => sendResetEmail(context, body.email)
+    context.backgroundMail.addAfterAnswer(context.events, send, request.log, 'a reset mail')
     return { message: 'If the address has an account, a link is on its way' }
   })
 

@@ -1,4 +1,3 @@
-import { setImmediate as nextTurn } from 'node:timers/promises'
 import { confirmRegistration, resendConfirmation } from '../links/confirmation.js'
 import { correctEmail } from '../links/correction.js'
 import { signUp } from '../registration.js'
@@ -20,9 +19,8 @@ export function addSignUpRoutes(serve: Serve, { routes, mail }: RouteContext): v
   if (routes.resendConfirmation) {
     serve('POST /resend-confirmation', async ({ context, request, body }) => {
       context.backgroundMail.assertRoom()
-      // After the answer, so that neither its time nor a failure shows whether the address is known.
-      const send = (): Promise<void> => nextTurn().then(() => resendConfirmation(context, body.email))
-      context.backgroundMail.add(context.events, send, request.log, 'a confirmation mail')
+      const send = (): Promise<void> => resendConfirmation(context, body.email)
+      context.backgroundMail.addAfterAnswer(context.events, send, request.log, 'a confirmation mail')
       return { message: 'If the address is waiting to be confirmed, a link is on its way' }
     })
   }

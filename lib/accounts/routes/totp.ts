@@ -1,3 +1,5 @@
+import type { FastifyRequest } from 'fastify'
+import type { Evidence } from '../credentials/reauthenticate.js'
 import { confirmTotp, removeTotp, startTotp } from '../totp/enrolment.js'
 import { replaceRecoveryCodes } from '../totp/recovery-codes.js'
 import { answerLoginAfterChange, type RouteContext } from './replies.js'
@@ -5,8 +7,7 @@ import type { Serve } from './serve.js'
 
 export function addTotpRoutes(serve: Serve, { routes }: RouteContext): void {
   serve('POST /totp', async ({ context, request, body }) => {
-    const evidence = { password: body.current_password, code: body.code, token: request.token }
-    return startTotp(context, await request.requireUser(), evidence)
+    return startTotp(context, await request.requireUser(), evidenceOf(request, body))
   })
 
   serve('POST /totp/confirm', async ({ context, request, reply, body }) => {
@@ -15,13 +16,17 @@ export function addTotpRoutes(serve: Serve, { routes }: RouteContext): void {
   })
 
   serve('POST /totp/remove', async ({ context, request, body }) => {
-    const evidence = { password: body.current_password, code: body.code, token: request.token }
-    await removeTotp(context, await request.requireUser(), evidence)
+    await removeTotp(context, await request.requireUser(), evidenceOf(request, body))
   })
 
   if (!routes.recoveryCodes) return
   serve('POST /totp/recovery-codes', async ({ context, request, body }) => {
-    const evidence = { password: body.current_password, code: body.code, token: request.token }
-    return { recovery_codes: await replaceRecoveryCodes(context, await request.requireUser(), evidence) }
+    return {
+      recovery_codes: await replaceRecoveryCodes(context, await request.requireUser(), evidenceOf(request, body))
+    }
   })
+}
+
+function evidenceOf({ token }: FastifyRequest, body: { current_password?: unknown; code?: unknown }): Evidence {
+  return { password: body.current_password, code: body.code, token }
 }
